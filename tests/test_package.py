@@ -14,6 +14,7 @@ import sktrack
 ROOT = Path(sktrack.__file__).parent
 ROWS = [
     ["_core"],
+    ["_input", "_lagged"],
     ["metrics", "stats", "model_selection", "preprocessing"],
     ["speech"],
     ["stimuli", "trf", "phase", "evoked"],

@@ -1,4 +1,4 @@
-"""Input checks, and lagged arithmetic on plain arrays. Private."""
+"""Types, checks of parameters, threads and small numerical helpers. Private."""
 
 import lazy_loader
 

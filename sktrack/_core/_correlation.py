@@ -1,11 +1,8 @@
 """Correlation along the last axis, with constant signals scoring zero."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from ._parameters import check_option, check_weights
-from ._trials import Trials
+from ._parameters import check_option
 from ._types import Array
 
 METRICS = ("pearson", "spearman")
@@ -33,15 +30,3 @@ def correlate(a: Array, b: Array, metric: str = "pearson", weights: Array | None
         a, b = rankdata(a, axis=-1), rankdata(b, axis=-1)
     r = np.einsum("...t,...t->...", unit_deviations(a, weights), unit_deviations(b, weights))
     return np.clip(r, -1.0, 1.0)
-
-
-def average_correlation(
-    target: Trials, predictions: Iterable[Array], metric: str, sample_weight: Array | None
-) -> Array:
-    """Return each channel's r, averaged over trials. A sample is a trial, or else a time point."""
-    if target.continuous:
-        weights = check_weights(sample_weight, target.lengths[0], "time point")
-        return correlate(target[0], next(iter(predictions)), metric, weights)
-    weights = check_weights(sample_weight, len(target))
-    r = [correlate(a, b, metric) for a, b in zip(target, predictions, strict=True)]
-    return np.average(r, axis=0, weights=weights)

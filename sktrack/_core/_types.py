@@ -9,3 +9,5 @@ Array: TypeAlias = NDArray[Any]
 #: Any data form: an array, a list of trials, a DataFrame, or MNE objects.
 Signals: TypeAlias = Any
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+#: Samples ``start`` to ``stop`` (excluded) of one trial: (trial, start, stop).
+Segment: TypeAlias = tuple[int, int, int]

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._core import Array, check_count, object_array
+from .._core import Array, check_count
+from .._input import object_array
 
 _URL = "https://raw.githubusercontent.com/exporl/vlaai/9af1305/evaluation_datasets/DTU/"
 _NAME = re.compile(r"DTU_S(\d+)_(\d+)\.npz", re.IGNORECASE)

@@ -7,16 +7,8 @@ import numpy as np
 from scipy import signal
 from sklearn.utils import Bunch
 
-from .._core import (
-    Array,
-    Seed,
-    Signals,
-    as_sounds,
-    check_number,
-    make_rng,
-    object_array,
-    unit_deviations,
-)
+from .._core import Array, Seed, Signals, check_number, make_rng, unit_deviations
+from .._input import as_sounds, object_array
 from ..speech import GammatoneSpectrogram
 from ._scalp import (
     NOISE_VOLTS,

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import expit
 from sklearn.utils import Bunch
 
-from .._core import Array, Seed, as_floats, check_count, check_number, make_rng
+from .._core import Array, Seed, check_count, check_number, make_rng
+from .._input import as_floats
 from ..intelligibility import Listener, Recording
 from ._scalp import NOISE_VOLTS, eeg_info, noise_mixing, pink_noise, sensor_directions
 from ._tracking import respond, response_kernel, speech_like_envelope

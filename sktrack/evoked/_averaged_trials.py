@@ -15,17 +15,19 @@ from .._core import (
     Seed,
     Signals,
     check_count,
+    check_option,
+    check_weights,
+    make_rng,
+    parallel_map,
+)
+from .._input import (
     check_epochs,
     check_groups,
     check_labels,
-    check_option,
-    check_weights,
     encode_classes,
     group_arguments,
     holds_trials,
     is_mne,
-    make_rng,
-    parallel_map,
 )
 from ..stats import adjust_pvalues, binomial_test
 from ._averages import Draws, carried_groups, draw_averages, shuffled_accuracies

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._core import Array, is_sequence
+from .._core import Array
+from .._input import is_sequence
 
 _VALUES_PER_CALL = 2**21
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import (
+from .._input import (
     Trials,
     as_floats,
     as_trials,

@@ -5,17 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core import (
-    Array,
-    Trials,
-    channel_difference,
-    check_number,
-    check_option,
-    check_signals,
-    correlate,
-    forget_fit,
-    is_mne,
-)
+from .._core import Array, check_number, check_option, correlate
+from .._input import Trials, channel_difference, check_signals, forget_fit, is_mne
 from ._base import ChannelMeasure
 from ._conditions import read_pair
 

@@ -5,18 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._core import (
-    Array,
-    Signals,
-    Trials,
-    check_number,
-    check_option,
-    check_signals,
-    check_stateless,
-    is_mne,
-    is_raw,
-    is_sequence,
-)
+from .._core import Array, Signals, check_number, check_option
+from .._input import Trials, check_signals, check_stateless, is_mne, is_raw, is_sequence
 from ._base import ChannelMeasure
 
 _Window = tuple[float, float]

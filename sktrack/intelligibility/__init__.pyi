@@ -2,10 +2,10 @@ from ._baseline import BaselineAdjuster as BaselineAdjuster
 from ._erf import ERFTransformer as ERFTransformer
 from ._evaluate import evaluate_srt as evaluate_srt
 from ._evaluate import srt_scores as srt_scores
-from ._listener import Listener as Listener
-from ._listener import Recording as Recording
 from ._multi_decoder import MultiDecoderSRT as MultiDecoderSRT
 from ._psychometric import PsychometricRegressor as PsychometricRegressor
 from ._reduction import data_reduction_curves as data_reduction_curves
+from ._samples import Listener as Listener
+from ._samples import Recording as Recording
 from ._threshold import CorrelationThresholdSRT as CorrelationThresholdSRT
 from ._tracking import NeuralTracking as NeuralTracking

@@ -9,7 +9,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._core import Array, as_floats, check_number
+from .._core import Array, check_number
+from .._input import as_floats
 
 PAPER_SNRS = (-12.5, -9.5, -6.5, -3.5, -0.5, 2.5, np.inf)
 _PAPER_COLUMNS = 4536

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Channels, as_floats, channel_difference, check_number, is_sequence
-from ._listener import Listener
+from .._core import Array, check_number
+from .._input import Channels, Listener, as_floats, channel_difference, is_sequence
 from ._recordings import CheckedRecording, check_recording
 
 

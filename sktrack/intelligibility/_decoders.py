@@ -12,7 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.linalg import blas, lapack
 
-from .._core import Array, LaggedMoments, Lags, NormalEquations
+from .._core import Array
+from .._lagged import LaggedMoments, Lags, NormalEquations
 from ._recordings import Prepared
 
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.stats import norm
 from sklearn.utils import Bunch, check_array
 
-from .._core import Array, Seed, as_floats, check_count, correlate, make_rng
+from .._core import Array, Seed, check_count, correlate, make_rng
+from .._input import as_floats
 from ._baseline import BaselineAdjuster
 from ._cohort import as_listeners, check_srt
 from ._multi_decoder import MultiDecoderSRT, regression_of, tracking_step

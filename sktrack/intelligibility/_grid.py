@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core import Array, as_floats, check_number, check_option
+from .._core import Array, check_number, check_option
+from .._input import as_floats
 from ._cohort import CheckedListener
 from ._recordings import Band, CheckedRecording, band_pass
 

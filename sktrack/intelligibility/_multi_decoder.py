@@ -14,12 +14,12 @@ from sklearn.svm import SVR
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, as_floats, check_number, check_option
+from .._core import Array, check_number, check_option
+from .._input import Listener, as_floats
 from ._baseline import BaselineAdjuster, resolve_baseline
 from ._cohort import as_listeners, check_srt, refuse_other_conditions, usual_snrs
 from ._erf import ERFTransformer, check_centre
 from ._grid import check_snrs
-from ._listener import Listener
 from ._search import TOLERANCE, Regression, inner_errors, jackknife_plus
 from ._tracking import NeuralTracking
 

@@ -7,19 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core import (
-    Array,
-    Channels,
-    Trials,
-    as_floats,
-    as_trials,
-    is_mne,
-    resolve_sfreq,
-    unit_deviations,
-)
+from .._core import Array, unit_deviations
+from .._input import Channels, Recording, Trials, as_floats, as_trials, is_mne, resolve_sfreq
 from ..preprocessing import BandPass
 from ._fingerprint import fingerprint
-from ._listener import Recording
 
 Band = tuple[float | None, float | None] | None
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from .._core import Array, check_count, check_number
+from .._input import Listener, Recording
 from ._cohort import as_listeners, check_srt, common_channels
 from ._evaluate import NESTED, check_estimator, evaluate_srt, srt_scores
-from ._listener import Listener, Recording
 from ._multi_decoder import MultiDecoderSRT, regression_of, tracking_step
 from ._recordings import CheckedRecording, read_eeg
 from ._tracking import NeuralTracking

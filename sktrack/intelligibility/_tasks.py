@@ -9,7 +9,8 @@ import numpy as np
 from scipy import fft
 
 from .. import __version__
-from .._core import Array, NormalEquations, unit_deviations
+from .._core import Array, unit_deviations
+from .._lagged import NormalEquations
 from ._decoders import Gram, equations_of, reconstruct, solve_windows
 from ._recordings import Band, CheckedRecording, Prepared
 from ._sentences import leave_sentences_out

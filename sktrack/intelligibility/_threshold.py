@@ -13,9 +13,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, check_number, check_option, check_weights
+from .._input import Listener
 from ._cohort import as_listeners, check_srt, usual_features
 from ._grid import PAPER_BANDS
-from ._listener import Listener
 from ._logistic import fit_logistic
 from ._multi_decoder import tracking_step
 from ._tracking import NeuralTracking

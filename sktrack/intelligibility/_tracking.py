@@ -9,7 +9,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, validation
 
-from .._core import Array, Channels, check_memory, check_number
+from .._core import Array, check_memory, check_number
+from .._input import Channels, Listener
 from ._cohort import (
     CheckedListener,
     as_listeners,
@@ -21,7 +22,6 @@ from ._cohort import (
     usual_snrs,
 )
 from ._grid import Grid, check_bands, check_choices, check_max_lags, check_snrs
-from ._listener import Listener
 from ._measure import Runner
 from ._recordings import Band
 from ._seen import SeenListeners, fingerprints, refuse_twins

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._core import Array, check_number, object_array
+from .._core import Array, check_number
+from .._input import object_array
 from ..preprocessing import Resample
 from . import _cnd_fields as fields
 from ._matlab import as_cell, as_scalar, as_signals, read_structs

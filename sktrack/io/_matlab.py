@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import Array, as_floats, require
+from .._core import Array, require
+from .._input import as_floats
 
 
 def read_structs(path: Path) -> dict[str, dict[str, Any]]:

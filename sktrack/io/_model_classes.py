@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 
 # A file holds the key, so a class may move as long as its key stays.
 _RECORDS = {
-    "sktrack.Channels": "sktrack._core",
+    "sktrack.Channels": "sktrack._input",
     "sktrack.CorrelationScorer": "sktrack.metrics",
     "sktrack.Grid": "sktrack.intelligibility._grid",
     "sktrack.SeenListeners": "sktrack.intelligibility._seen",

@@ -10,7 +10,8 @@ import sklearn
 from sklearn.metrics import check_scoring
 from sklearn.utils import Bunch
 
-from .._core import Array, object_array
+from .._core import Array
+from .._input import object_array
 from ._model_classes import default_state, resolve
 from ._model_info import info_from_arrays
 

@@ -8,16 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from .._core import (
-    Array,
-    Channels,
-    Signals,
-    Trials,
-    as_pair,
-    as_trials,
-    check_groups,
-    parallel_map,
-)
+from .._core import Array, Signals, parallel_map
+from .._input import Channels, Trials, as_pair, as_trials, check_groups
 from ..stats import pairwise_wilcoxon
 from ._protocol import Protocol
 

@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils.validation import has_fit_parameter
 
-from .._core import Array, Signals, Trials, check_paired, correlate, forget_fit
+from .._core import Array, Signals, correlate
+from .._input import Trials, check_paired, forget_fit
 from ..trf import LaggedCCA
 from ._task import MatchMismatchTask
 from ._windows import Run, Windows

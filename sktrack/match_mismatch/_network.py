@@ -6,21 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from scipy.special import expit
 
-from .._core import (
-    Array,
+from .._core import Array, Seed, Segment, Signals, make_rng, network_scaling, require
+from .._input import (
     Channels,
-    Seed,
-    Segment,
-    Signals,
     Trials,
     as_pair,
     channel_difference,
     check_groups,
     check_paired,
     forget_fit,
-    make_rng,
-    network_scaling,
-    require,
     resolve_sfreq,
 )
 from ..nn import BaseNetwork

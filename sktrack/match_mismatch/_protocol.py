@@ -13,7 +13,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
-from .._core import Array, Signals, Trials, check_count, check_option, label_repeats, object_array
+from .._core import Array, Signals, check_count, check_option
+from .._input import Trials, label_repeats, object_array
 from ..model_selection import monesi_split
 from ._task import MatchMismatchTask
 

@@ -9,16 +9,14 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from .._core import (
-    Array,
+from .._core import Array, Signals, check_weights
+from .._input import (
     Channels,
-    Signals,
     Trials,
     as_pair,
     channel_difference,
     check_paired,
     check_signals,
-    check_weights,
     object_array,
     resolve_sfreq,
 )

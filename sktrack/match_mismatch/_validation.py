@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._core import Array, Segment, Trials, check_number, label_repeats
+from .._core import Array, Segment, check_number
+from .._input import Trials, label_repeats
 
 # With fewer stimuli than this, a whole one is too much to give up.
 _ENOUGH_STIMULI = 5

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core import Array, Segment, Trials, check_number, check_option
+from .._core import Array, Segment, check_number, check_option
+from .._input import Trials
 
 
 class Run(NamedTuple):

@@ -7,17 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._core import (
-    METRICS,
-    Array,
-    Signals,
-    Trials,
-    as_pair,
-    as_trials,
-    average_correlation,
-    check_option,
-    correlate,
-)
+from .._core import METRICS, Array, Signals, check_option, correlate
+from .._input import Trials, as_pair, as_trials, average_correlation
 
 
 def trial_correlations(y_true: Signals, y_pred: Signals, *, metric: str = "pearson") -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.model_selection import BaseCrossValidator
 
-from .._core import Array, Seed, as_pair, check_count, make_rng
+from .._core import Array, Seed, check_count, make_rng
+from .._input import as_pair
 from ._stimuli import encode, shared_stimuli
 
 _PASS_BOTH = "Pass groups=np.column_stack([listeners, stimuli])"

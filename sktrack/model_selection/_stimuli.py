@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from .._core import Array, Signals, Trials, as_trials, check_number, label_repeats
+from .._core import Array, Signals, check_number
+from .._input import Trials, as_trials, label_repeats
 
 
 def label_stimuli(stimuli: Signals, *, threshold: float = 0.99) -> Array:

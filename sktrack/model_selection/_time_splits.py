@@ -7,19 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._core import (
-    Array,
-    Signals,
-    Trials,
-    as_pair,
-    as_trials,
-    channel_statistics,
-    check_count,
-    check_number,
-    check_option,
-    object_array,
-    resolve_sfreq,
-)
+from .._core import Array, Signals, channel_statistics, check_count, check_number, check_option
+from .._input import Trials, as_pair, as_trials, object_array, resolve_sfreq
 from ._stimuli import encode, shared_stimuli
 
 

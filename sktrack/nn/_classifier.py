@@ -7,20 +7,8 @@ from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 
-from .._core import (
-    Array,
-    Seed,
-    Signals,
-    check_epochs,
-    check_groups,
-    check_labels,
-    check_number,
-    check_option,
-    encode_classes,
-    forget_fit,
-    make_rng,
-    network_scaling,
-)
+from .._core import Array, Seed, Signals, check_number, check_option, make_rng, network_scaling
+from .._input import check_epochs, check_groups, check_labels, encode_classes, forget_fit
 from ._base import BaseNetwork
 from ._eegnet import FullEEGNet, SeparableEEGNet
 from ._torch import skorch, torch

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Trials, check_number, is_mne, is_sequence
+from .._core import Array, check_number
+from .._input import Trials, is_mne, is_sequence
 
 
 def cut_epochs(trials: Trials, duration: float | None) -> tuple[list[Array], Array]:

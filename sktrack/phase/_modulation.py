@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from .._core import Array, Signals, as_trials, resolve_sfreq
+from .._core import Array, Signals
+from .._input import as_trials, resolve_sfreq
 from ._epochs import check_one_envelope, cut_epochs, warn_of_remainders
 from ._phasors import slepian_tapers
 

@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from .._core import Array, label_repeats
+from .._core import Array
+from .._input import label_repeats
 
 # With fewer stimuli the null is too narrow; tests/benchmarks/validate_plv.py measures it.
 _FEW_STIMULI = 10

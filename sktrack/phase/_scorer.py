@@ -11,14 +11,13 @@ from .._core import (
     Array,
     Seed,
     Signals,
-    Trials,
     check_count,
     check_number,
     check_option,
-    check_paired,
     check_weights,
     make_rng,
 )
+from .._input import Trials, check_paired
 from ._epochs import check_one_envelope, cut_epochs, resolve_picks, warn_of_remainders
 from ._locking import Locking, measure_locking
 from ._pairing import Pairing, label_stimuli

@@ -9,7 +9,8 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, channel_difference, check_option, is_sequence
+from .._core import Array, Signals, check_option
+from .._input import channel_difference, is_sequence
 from ._scorer import PLVScorer
 from ._statistics import env_neural, pool_moments, z_scores
 

@@ -6,16 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import (
-    Array,
-    Signals,
-    Trials,
-    check_count,
-    check_number,
-    check_option,
-    good_data_channels,
-    is_raw,
-)
+from .._core import Array, Signals, check_count, check_number, check_option
+from .._input import Trials, good_data_channels, is_raw
 from ._annotations import seams
 from ._base import StatelessTransformer, loaded_copy, refuse_gaps
 from ._filters import ZeroPhaseFilter, design_filter

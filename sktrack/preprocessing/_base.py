@@ -8,9 +8,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from .._core import (
-    Array,
-    Signals,
+from .._core import Array, Signals
+from .._input import (
     Trials,
     as_trials,
     check_signals,

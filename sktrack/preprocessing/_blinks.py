@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core import Array, Channels, Trials
+from .._core import Array
+from .._input import Channels, Trials
 from ._base import mne_items
 from ._filters import design_filter
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._core import Array, as_trials, check_count, check_number, is_raw, object_array
+from .._core import Array, check_count, check_number
+from .._input import as_trials, is_raw, object_array
 from ._annotations import copy_annotations, onsets_in
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Trials, is_raw, is_sequence
+from .._core import Array
+from .._input import Trials, is_raw, is_sequence
 from ._annotations import onsets_in
 from ._base import mne_items
 from ._blinks import MARGIN

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Channels, Signals, Trials, as_trials
+from .._core import Signals
+from .._input import Channels, Trials, as_trials
 from ._base import StatelessTransformer, loaded_copy
 
 

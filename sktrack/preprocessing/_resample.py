@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Signals, Trials, check_number
+from .._core import Signals, check_number
+from .._input import Trials
 from ._base import StatelessTransformer
 from ._polyphase import design_polyphase
 

@@ -6,7 +6,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core import Array, as_trials, good_data_channels, info_at_rate
+from .._core import Array
+from .._input import as_trials, good_data_channels, info_at_rate
 from ._annotations import copy_annotations, seams
 from ._base import loaded_copy, refuse_gaps
 from ._polyphase import Polyphase, design_polyphase

@@ -11,7 +11,8 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, holds_trials, is_mne
+from .._core import Array, Signals
+from .._input import holds_trials, is_mne
 
 
 def _estimator_has(method: str) -> Any:

@@ -7,7 +7,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
-from .._core import Array, Signals, channel_statistics, check_option, check_signals, check_stateless
+from .._core import Array, Signals, channel_statistics, check_option
+from .._input import check_signals, check_stateless
 
 
 class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):

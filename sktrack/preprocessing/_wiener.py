@@ -11,14 +11,13 @@ from sklearn.utils import Tags
 from .._core import (
     Array,
     Signals,
-    Trials,
     channel_statistics,
     check_count,
     check_memory,
     check_number,
     check_option,
-    check_signals,
 )
+from .._input import Trials, check_signals
 from ._blinks import find_blinks
 from ._masks import read_mask, rejected
 from ._wiener_solver import solve_wiener, stacked_covariance, subtract_artefact

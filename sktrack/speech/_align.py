@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import resample_poly
 
-from .._core import Array, as_floats, check_number, require
+from .._core import Array, check_number, require
+from .._input import as_floats
 from ._transcript import look_up
 
 _RATE = 16_000  # of the acoustic model

@@ -12,7 +12,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from .._core import Array, check_memory, check_number, is_sequence, object_array
+from .._core import Array, check_memory, check_number
+from .._input import is_sequence, object_array
 
 #: What aligners write, in any letter case, where nobody speaks. None is a word of English or Dutch.
 PAUSES = {

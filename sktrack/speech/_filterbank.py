@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import oaconvolve
 
-from .._core import Array, Trials, gammatone_bandwidth, parallel_map
+from .._core import Array, gammatone_bandwidth, parallel_map
+from .._input import Trials
 
 _SINC_REACH = 10  # output samples each way, under a Kaiser window, as in scipy's resample_poly
 _OVERSAMPLING = 8  # of the intermediate rate, relative to that of the output

@@ -7,15 +7,13 @@ import numpy as np
 from .._core import (
     Array,
     Signals,
-    SoundTransformer,
-    Trials,
-    as_sounds,
     check_count,
     check_memory,
     check_number,
     check_option,
     space_frequencies,
 )
+from .._input import SoundTransformer, Trials, as_sounds
 from ._filterbank import FilterBank
 
 

@@ -7,14 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from .._core import (
-    Array,
-    Signals,
-    check_number,
-    check_signals,
-    check_stateless,
-    resolve_sfreq,
-)
+from .._core import Array, Signals, check_number
+from .._input import check_signals, check_stateless, resolve_sfreq
 
 
 class _BandTransformer(TransformerMixin, BaseEstimator):

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._core import Array, is_sequence
+from .._core import Array
+from .._input import is_sequence
 from ._annotations import UNIDENTIFIED, Annotations, AnnotationTransformer, as_annotations, describe
 from ._language_model import LanguageModel
 

@@ -10,7 +10,8 @@ from sklearn.pipeline import Pipeline, make_union
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, SoundTransformer, Trials, as_trials, check_count, is_sequence
+from .._core import Array, Signals, check_count
+from .._input import SoundTransformer, Trials, as_trials, is_sequence
 from ._annotations import AnnotationTransformer
 
 

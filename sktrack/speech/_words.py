@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core import Array, check_number, check_option, is_sequence
+from .._core import Array, check_number, check_option
+from .._input import is_sequence
 from ._annotations import (
     Annotations,
     AnnotationTransformer,

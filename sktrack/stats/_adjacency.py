@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import Array, Channels, good_data_channels
+from .._core import Array
+from .._input import Channels, good_data_channels
 
 # Homologous vertices lie closer than this to each other's mirror image, in metres.
 _MIRROR_TOLERANCE = 0.015

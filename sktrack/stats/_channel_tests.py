@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from .._core import Array, as_floats, check_option, correlate
+from .._core import Array, check_option, correlate
+from .._input import as_floats
 from ._tables import (
     as_table,
     channel_labels,

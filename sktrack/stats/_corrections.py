@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._core import Array, as_floats, check_option
+from .._core import Array, check_option
+from .._input import as_floats
 
 
 def adjust_pvalues(p: Any, correction: str | None = "holm") -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._core import Array, as_floats, check_option
+from .._core import Array, check_option
+from .._input import as_floats
 from ._corrections import adjust_pvalues
 
 

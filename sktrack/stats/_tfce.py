@@ -8,19 +8,15 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import Bunch
 
-from .._core import (
-    Array,
+from .._core import Array, Seed, check_count, check_number, make_rng
+from .._input import (
     Channels,
-    Seed,
     Trials,
     as_floats,
     as_trials,
     channel_difference,
-    check_count,
-    check_number,
     is_mne,
     is_sequence,
-    make_rng,
     source_estimate,
 )
 from ._adjacency import adjacency_of, warn_unless_mirrored

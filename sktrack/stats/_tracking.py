@@ -13,19 +13,14 @@ from .._core import (
     Array,
     Seed,
     Signals,
-    Trials,
-    as_pair,
     check_count,
     check_number,
     check_option,
     correlate,
-    group_arguments,
-    label_repeats,
     make_rng,
     parallel_map,
-    resolve_sfreq,
-    split_samples,
 )
+from .._input import Trials, as_pair, group_arguments, label_repeats, resolve_sfreq, split_samples
 
 # Up to this many permuted stimuli are decoded side by side, in this many values.
 _MOST_AT_ONCE, _MOST_VALUES = 250, 2**25

@@ -9,14 +9,12 @@ from .._core import (
     Array,
     Seed,
     Signals,
-    Trials,
-    as_sounds,
     check_count,
     check_number,
     gammatone_bandwidth,
-    object_array,
     space_frequencies,
 )
+from .._input import Trials, as_sounds, object_array
 from ._noise import SpeechInNoise
 from ._shared import arrange
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.signal import welch
 
-from .._core import Array, Trials
+from .._core import Array
+from .._input import Trials
 from ._shared import at_level
 
 

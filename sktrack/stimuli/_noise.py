@@ -7,17 +7,8 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import (
-    Array,
-    Seed,
-    Signals,
-    Trials,
-    as_sounds,
-    check_count,
-    check_number,
-    check_option,
-    make_rng,
-)
+from .._core import Array, Seed, Signals, check_count, check_number, check_option, make_rng
+from .._input import Trials, as_sounds
 from ._maskers import babble, long_term_spectrum, shaped_noise, stretch
 from ._shared import Stimulus, arrange, rms, seeded
 

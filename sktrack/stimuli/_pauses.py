@@ -5,7 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._core import Array, Signals, Trials, as_sounds, check_number
+from .._core import Array, Signals, check_number
+from .._input import Trials, as_sounds
 from ._shared import Stimulus, arrange
 
 _FRAME = 0.005  # seconds; also the length of the cross-fade over a cut

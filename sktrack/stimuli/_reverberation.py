@@ -5,7 +5,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.signal import oaconvolve
 
-from .._core import Array, Seed, Signals, as_floats, as_sounds, check_number, make_rng
+from .._core import Array, Seed, Signals, check_number, make_rng
+from .._input import as_floats, as_sounds
 from ._shared import Stimulus, arrange, at_level, rms
 
 

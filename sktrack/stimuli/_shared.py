@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Seed, SoundTransformer, Trials, make_rng, object_array
+from .._core import Array, Seed, make_rng
+from .._input import SoundTransformer, Trials, object_array
 
 
 class Stimulus(SoundTransformer):

@@ -6,16 +6,8 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.signal import buttap, freqs_zpk
 
-from .._core import (
-    Array,
-    Seed,
-    Signals,
-    as_sounds,
-    check_count,
-    check_number,
-    parallel_map,
-    space_frequencies,
-)
+from .._core import Array, Seed, Signals, check_count, check_number, parallel_map, space_frequencies
+from .._input import as_sounds
 from ._shared import Stimulus, arrange, at_level, rms, seeded
 
 

@@ -8,21 +8,18 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import (
-    Array,
+from .._core import Array, Signals
+from .._input import (
     Channels,
-    Lags,
-    Signals,
     Trials,
     average_correlation,
-    check_longer_than_lags,
     check_paired,
     check_signals,
-    convolve,
     good_data_channels,
     info_at_rate,
     source_estimate,
 )
+from .._lagged import Lags, check_longer_than_lags, convolve
 
 
 class BaseTRF(RegressorMixin, BaseEstimator):

@@ -5,20 +5,9 @@ from typing import Any, Self
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import (
-    LaggedMoments,
-    Lags,
-    Signals,
-    check_count,
-    check_memory,
-    check_number,
-    check_option,
-    check_paired,
-    forget_fit,
-    haufe_patterns,
-    lags_between,
-    source_estimate,
-)
+from .._core import Signals, check_count, check_memory, check_number, check_option
+from .._input import check_paired, forget_fit, source_estimate
+from .._lagged import LaggedMoments, Lags, haufe_patterns, lags_between
 from ._base import BaseTRF
 from ._boosting_design import Design
 

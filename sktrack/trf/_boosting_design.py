@@ -9,7 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import ndimage, sparse
 
-from .._core import Array, LaggedMoments, Lags, Segment, Trials
+from .._core import Array, Segment
+from .._input import Trials
+from .._lagged import LaggedMoments, Lags
 
 
 class Columns(NamedTuple):

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._core import Array, Trials, parallel_map
+from .._core import Array, parallel_map
+from .._input import Trials
 from ._boosting_design import Design
 from ._boosting_search import prediction_sums, search_l1, search_l2
 from ._held_out import pooled_scores

@@ -8,27 +8,19 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import (
-    Array,
+from .._core import Array, Signals, channel_statistics, check_count, check_memory, check_number
+from .._input import (
     Channels,
-    Lags,
-    Signals,
     Trials,
     as_trials,
     average_correlation,
     channel_difference,
-    channel_statistics,
-    check_count,
-    check_longer_than_lags,
-    check_memory,
-    check_number,
     check_paired,
     check_signals,
-    convolve,
     forget_fit,
-    lags_between,
     resolve_sfreq,
 )
+from .._lagged import Lags, check_longer_than_lags, convolve, lags_between
 from ._cca_solver import Side, joint_covariance, solve_cca
 
 

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from .._core import Array, LaggedMoments, Lags, Trials
+from .._core import Array
+from .._input import Trials
+from .._lagged import LaggedMoments, Lags
 
 # Directions with less than this share of the variance are rounding error.
 _NEGLIGIBLE = 1e-10

@@ -7,20 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._core import (
-    Array,
-    Channels,
-    Lags,
-    Signals,
-    Trials,
-    check_count,
-    check_number,
-    check_option,
-    check_paired,
-    lags_between,
-    parallel_map,
-    source_estimate,
-)
+from .._core import Array, Signals, check_count, check_number, check_option, parallel_map
+from .._input import Channels, Trials, check_paired, source_estimate
+from .._lagged import Lags, lags_between
 from ._base import BaseTRF
 from ._boosting import BoostingTRF
 from ._held_out import cross_validate

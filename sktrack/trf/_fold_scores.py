@@ -8,18 +8,9 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from .._core import (
-    Array,
-    LaggedMoments,
-    Lags,
-    RidgeProblem,
-    Segment,
-    Trials,
-    convolve,
-    correlate,
-    solve_folds,
-    split_samples,
-)
+from .._core import Array, Segment, correlate
+from .._input import Trials, split_samples
+from .._lagged import LaggedMoments, Lags, RidgeProblem, convolve, solve_folds
 from ._ridge import BaseRidgeTRF
 
 _BATCH_BYTES = 600e6

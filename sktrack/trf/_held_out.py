@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._core import Array, Channels, Trials
+from .._core import Array
+from .._input import Channels, Trials
 from ._base import BaseTRF
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Channels, as_trials, check_number, is_sequence, resolve_sfreq
+from .._core import Array, check_number
+from .._input import Channels, as_trials, is_sequence, resolve_sfreq
 from ._base import BaseTRF
 from ._regions import pick_region
 

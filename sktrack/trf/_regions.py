@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Channels, as_trials, is_sequence, source_estimate
+from .._core import Array
+from .._input import Channels, as_trials, is_sequence, source_estimate
 
 
 def restrict_to_labels(estimates: Any, labels: Any) -> Any:

@@ -5,21 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core import (
-    METRICS,
-    Array,
+from .._core import METRICS, Array, Segment, Signals, check_memory, check_option
+from .._input import Trials, check_paired, forget_fit
+from .._lagged import (
     LaggedMoments,
     Lags,
     NormalEquations,
     Penalty,
     RidgeProblem,
-    Segment,
-    Signals,
-    Trials,
-    check_memory,
-    check_option,
-    check_paired,
-    forget_fit,
     haufe_patterns,
     lags_between,
 )

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._core import Array, Signals, check_paired, forget_fit
+from .._core import Array, Signals
+from .._input import check_paired, forget_fit
 from ._alpha_search import alpha_grid, group_features, search_bands
 from ._fold_scores import FoldScorer, make_folds
 from ._ridge import BaseRidgeTRF

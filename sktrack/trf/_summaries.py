@@ -10,15 +10,9 @@ from scipy.signal import welch
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from .._core import (
-    Lags,
-    Signals,
-    check_number,
-    check_paired,
-    check_signals,
-    convolve,
-    lags_between,
-)
+from .._core import Signals, check_number
+from .._input import check_paired, check_signals
+from .._lagged import Lags, convolve, lags_between
 from ._base import BaseTRF
 from ._contribution import check_trf
 from ._kernels import of_model, read_kernels

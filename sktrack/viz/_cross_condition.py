@@ -6,7 +6,8 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
-from .._core import Array, as_floats, good_data_channels
+from .._core import Array
+from .._input import as_floats, good_data_channels
 from ..stats import correlation_map
 from ._evoked import channel_index
 

@@ -7,7 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from .._core import Array, Channels, Signals, as_floats, as_trials, is_mne
+from .._core import Array, Signals
+from .._input import Channels, as_floats, as_trials, is_mne
 from ..stats import adjust_pvalues, repeated_measures_anova
 
 

@@ -8,7 +8,8 @@ from matplotlib.ticker import NullLocator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, as_floats, check_option
+from .._core import Array, Signals, check_option
+from .._input import as_floats
 from ..phase import ENVNeuralTransformer, PLVScorer, modulation_spectrum
 from ._evoked import channel_index
 from ._panels import make_panels

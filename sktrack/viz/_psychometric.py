@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.pipeline import Pipeline
 
-from .._core import Array, as_floats, check_option, correlate
+from .._core import Array, check_option, correlate
+from .._input import as_floats
 from ..intelligibility import PsychometricRegressor
 from ..phase import ENVNeuralTransformer
 from ._panels import make_panels

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sklearn.exceptions import NotFittedError
 
 from sktrack import DilatedMatchMismatch, LSTMMatchMismatch
-from sktrack._core import as_trials
+from sktrack._input import as_trials
 from sktrack.match_mismatch._validation import split_for_validation
 
 networks = pytest.mark.parametrize("network", [LSTMMatchMismatch, DilatedMatchMismatch])

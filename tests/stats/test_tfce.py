@@ -89,7 +89,7 @@ def test_sensors_over_time():
 
 
 def test_meg_templates_are_cut_to_the_good_channels(data_dir):
-    from sktrack._core import as_trials
+    from sktrack._input import as_trials
     from sktrack.stats._adjacency import adjacency_of
 
     raw = mne.io.read_raw(data_dir / "formats" / "test_umd-raw.sqd", verbose="error")

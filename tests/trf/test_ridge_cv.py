@@ -9,7 +9,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 from sktrack import LaggedRidgeTRF, LaggedRidgeTRFCV, TrialScaler
-from sktrack._core import _folds
+from sktrack._lagged import _folds
 from sktrack.datasets import make_tracking
 from sktrack.trf import _fold_scores
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._trials import Channels, Trials
-from ._types import Array
+from .._core import Array
+from ._channels import Channels
 
 
 def is_mne(value: Any) -> bool:
@@ -17,7 +17,9 @@ def is_mne(value: Any) -> bool:
         return False
     import mne
 
-    return isinstance(value, (mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked)) or bool(_space(value))
+    return isinstance(value, (mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked)) or bool(
+        source_space(value)
+    )
 
 
 def is_raw(value: Any) -> bool:
@@ -35,7 +37,8 @@ def _source_types() -> dict[str, Any]:
     }
 
 
-def _space(inst: Any) -> str | None:
+def source_space(inst: Any) -> str | None:
+    """Return the kind of a source estimate, or None for anything else."""
     return next((space for space, kind in _source_types().items() if isinstance(inst, kind)), None)
 
 
@@ -78,36 +81,13 @@ def info_at_rate(info: Any, sfreq: float) -> Any:
         return stand_in.resample(sfreq, npad=0).info
 
 
-def from_mne(inst: Any, name: str) -> Trials:
-    """Convert one MNE object."""
-    import mne
-
-    if space := _space(inst):
-        vertices = list(inst.vertices)
-        channels = Channels(len(inst.data), vertices=vertices, subject=inst.subject, space=space)
-        return Trials([inst.data], "continuous", channels, name, inst.sfreq, inst.tmin, inst)
-    picks = good_data_channels(inst.info, name)
-    info = mne.pick_info(inst.info, picks, verbose="error")
-    channels = Channels(len(picks), tuple(info["ch_names"]), info=info)
-    timing = float(info["sfreq"]), float(inst.times[0])
-    if isinstance(inst, mne.BaseEpochs):
-        # Reading epochs from disk drops the rejected ones, which would change the caller's object.
-        epochs = inst if inst.preload else inst.copy()
-        if picks[-1] - picks[0] == len(picks) - 1:  # a view, where the channels allow one
-            data = epochs.get_data(copy=False, verbose="error")[:, picks[0] : picks[-1] + 1]
-        else:
-            data = epochs.get_data(picks, verbose="error")
-        return Trials(data, "stacked", channels, name, *timing, inst)
-    return Trials([inst.get_data(picks)], "continuous", channels, name, *timing, inst)
-
-
 def with_data(inst: Any, arrays: Iterable[Array]) -> Any:
     """Copy an MNE object, taking from ``arrays`` as many trials as it holds."""
     import mne
 
     remaining = iter(arrays)
     inst = inst.copy()
-    if _space(inst):
+    if source_space(inst):
         inst.data = next(remaining)
         return inst
     picks = good_data_channels(inst.info)

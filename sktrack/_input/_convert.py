@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._mne_objects import from_mne, is_mne
-from ._trials import Channels, Trials, is_sequence
-from ._types import Array, Signals
+from .._core import Array, Signals
+from ._channels import Channels, channel_difference
+from ._mne_objects import good_data_channels, is_mne, source_space
+from ._trials import Trials, is_sequence
 
 TRIAL_LAYOUT = "Trials are (n_trials, n_channels, n_times)"
 
@@ -32,7 +33,7 @@ def as_trials(
     if isinstance(data, Trials):
         return data
     if is_mne(data):
-        trials = from_mne(data, name)
+        trials = _from_mne(data, name)
     elif is_sequence(data) and len(data) and _is_trial(data[0]):
         trials = _from_sequence(data, name)
     else:
@@ -79,6 +80,29 @@ def as_floats(data: Any, name: str) -> Array:
     raise ValueError(f"Complex data not supported: {name} is {array.dtype}. Pass real values.")
 
 
+def _from_mne(inst: Any, name: str) -> Trials:
+    """Convert one MNE object."""
+    import mne
+
+    if space := source_space(inst):
+        vertices = list(inst.vertices)
+        channels = Channels(len(inst.data), vertices=vertices, subject=inst.subject, space=space)
+        return Trials([inst.data], "continuous", channels, name, inst.sfreq, inst.tmin, inst)
+    picks = good_data_channels(inst.info, name)
+    info = mne.pick_info(inst.info, picks, verbose="error")
+    channels = Channels(len(picks), tuple(info["ch_names"]), info=info)
+    timing = float(info["sfreq"]), float(inst.times[0])
+    if isinstance(inst, mne.BaseEpochs):
+        # Reading epochs from disk drops the rejected ones, which would change the caller's object.
+        epochs = inst if inst.preload else inst.copy()
+        if picks[-1] - picks[0] == len(picks) - 1:  # a view, where the channels allow one
+            data = epochs.get_data(copy=False, verbose="error")[:, picks[0] : picks[-1] + 1]
+        else:
+            data = epochs.get_data(picks, verbose="error")
+        return Trials(data, "stacked", channels, name, *timing, inst)
+    return Trials([inst.get_data(picks)], "continuous", channels, name, *timing, inst)
+
+
 def _from_array(data: Any, name: str, rows: bool, vector: bool) -> Trials:
     array = as_floats(data, name)
     if array.ndim == 3:
@@ -106,7 +130,7 @@ def _from_sequence(items: Any, name: str) -> Trials:
     if len({is_mne(item) for item in items}) > 1:
         raise TypeError(f"{name} mixes MNE objects and arrays. Pass one kind.")
     if is_mne(items[0]):
-        return _join([from_mne(item, name) for item in items], items)
+        return _join([_from_mne(item, name) for item in items], items)
     if isinstance(items[0], tuple) and [np.ndim(part) for part in items[0]] == [2, 1]:
         raise TypeError(
             f"{name} holds (data, times) pairs, which a splitter makes of a single Raw. Cut the "
@@ -149,23 +173,6 @@ def _join(parts: list[Trials], original: Any) -> Trials:
     data = [trial for part in parts for trial in part]
     stacked = all(part.form == "stacked" for part in parts) and len({t.shape for t in data}) == 1
     return replace(first, data=data, form="stacked" if stacked else "sequence", original=original)
-
-
-def channel_difference(found: Channels, expected: Channels) -> str:
-    """Say how two sets of channels differ, or return "" if nothing shows that they do."""
-    if found.names and expected.names and found.names != expected.names:
-        missing = [name for name in expected.names if name not in found.names]
-        extra = [name for name in found.names if name not in expected.names]
-        if not missing and not extra:
-            return "the order differs. Reorder the channels."
-        parts = [f"{k} {v[:10]}" for k, v in (("missing", missing), ("unexpected", extra)) if v]
-        return f"{', '.join(parts)}. Pick the same channels, or interpolate the bad ones."
-    if found.count != expected.count:
-        return f"{found.count} instead of {expected.count}. Pass the same channels."
-    pairs = zip(found.vertices or (), expected.vertices or (), strict=False)
-    if not all(np.array_equal(a, b) for a, b in pairs):
-        return "the vertices differ. Morph the estimates to one source space."
-    return ""
 
 
 def _check_samples(trials: Trials) -> None:

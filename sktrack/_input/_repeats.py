@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ._correlation import unit_deviations
-from ._types import Array
+from .._core import Array, unit_deviations
 
 _N_PROBES = 256
 

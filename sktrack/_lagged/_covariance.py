@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ._threads import serial_blas
-from ._types import Array
+from .._core import Array, serial_blas
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,18 +3,14 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from .._core import Array, Segment, serial_blas
 from ._lags import Lags
-from ._threads import serial_blas
-from ._types import Array
-
-#: Rows ``start`` to ``stop`` (excluded) of one trial's lag matrix: (trial, start, stop).
-Segment: TypeAlias = tuple[int, int, int]
 
 # Up to this many lags times features, one matrix product beats the transforms.
 _DIRECT_LIMIT = 100

@@ -8,10 +8,9 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+from .._core import Array, serial_blas
 from ._lags import Lags
 from ._moments import NormalEquations
-from ._threads import serial_blas
-from ._types import Array
 
 # Directions with less than this share of the variance are rounding error.
 _NEGLIGIBLE = 1e-12

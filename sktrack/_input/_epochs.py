@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
+from .._core import Array, Signals
 from ._checks import check_signals, resolve_sfreq
 from ._convert import TRIAL_LAYOUT
-from ._types import Array, Signals
 
 
 def check_epochs(estimator: Any, X: Signals, *, reset: bool = True) -> Array:

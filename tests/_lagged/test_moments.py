@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sktrack._core import LaggedMoments, Lags, _products, convolve, serial_blas
+from sktrack._core import serial_blas
+from sktrack._lagged import LaggedMoments, Lags, _products, convolve
 
 from ..trf.plain import lag_matrix, random_trials
 

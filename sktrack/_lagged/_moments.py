@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
+from .._core import Array, Segment
 from ._covariance import LaggedCovariance
 from ._lags import Lags
-from ._products import Segment, TrialSource, lagged_products, read_samples
-from ._types import Array
+from ._products import TrialSource, lagged_products, read_samples
 
 
 @dataclass(frozen=True, eq=False)

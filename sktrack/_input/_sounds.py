@@ -1,4 +1,4 @@
-"""Sounds as input, and the frequency scales of the ear."""
+"""Sounds as input."""
 
 import os
 from dataclasses import replace
@@ -8,15 +8,10 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
+from .._core import Signals
 from ._checks import resolve_sfreq
 from ._convert import as_trials
-from ._parameters import check_number, check_option
 from ._trials import Trials, is_sequence
-from ._types import Array, Signals
-
-# Each scale is linear in log(f + corner): Glasberg and Moore's ERB number, Greenwood's human
-# place map f = 165.4 (10^(2.1 x) - 0.88), and plain octaves.
-_CORNERS = {"erb": 24.7 * 9.26449, "greenwood": 165.4 * 0.88, "log": 0.0}
 
 
 class SoundTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -62,24 +57,3 @@ def as_sounds(data: Signals, sfreq: float | None, name: str = "X") -> Trials:
 
 def _has_rate(item: Any) -> bool:
     return isinstance(item, tuple) and [np.ndim(part) > 0 for part in item[:3]] == [True, False]
-
-
-def space_frequencies(fmin: float, fmax: float, count: int, spacing: str, sfreq: float) -> Array:
-    """Return ``count`` frequencies from ``fmin`` to ``fmax``, evenly spaced on a scale."""
-    corner = _CORNERS[check_option(spacing, "spacing", _CORNERS)]
-    fmin, fmax = check_number(fmin, "fmin", above=0), check_number(fmax, "fmax", above=0)
-    if fmin > fmax or (fmin == fmax and count > 1):
-        raise ValueError(f"fmin must be below fmax, but they are {fmin:g} and {fmax:g} Hz.")
-    if fmax > sfreq / 2:
-        raise ValueError(
-            f"fmax is {fmax:g} Hz, but a sound sampled at {sfreq:g} Hz holds nothing above "
-            f"{sfreq / 2:g} Hz, the Nyquist frequency. Lower fmax."
-        )
-    frequencies = np.geomspace(fmin + corner, fmax + corner, count) - corner
-    frequencies[-1], frequencies[0] = fmax, fmin
-    return frequencies
-
-
-def gammatone_bandwidth(frequencies: Array) -> Array:
-    """Return ``b`` in Hz, which makes ``t^3 exp(-2 pi b t) cos(2 pi f t)`` one ERB wide."""
-    return 1.019 * (24.7 + frequencies / 9.26449)

@@ -1,16 +1,33 @@
 """Lag windows: from seconds to samples, and between the brain's latency and array offsets."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ._parameters import check_option
-from ._trials import Trials
-from ._types import Array
+from .._core import Array, check_option
 
 # No response to speech takes this many seconds.
 _LONGEST_LATENCY = 20.0
+
+
+class Sampled(Protocol):
+    """What lags are checked against: the sizes and rate of some trials, and their name."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def continuous(self) -> bool: ...
+
+    @property
+    def n_channels(self) -> int: ...
+
+    @property
+    def lengths(self) -> Array: ...
+
+    @property
+    def rate(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -70,7 +87,7 @@ class Lags:
         return max(0, -self.first), n_times - max(0, self.last)
 
 
-def lags_between(tmin: Any, tmax: Any, source: Trials, direction: str = "forward") -> Lags:
+def lags_between(tmin: Any, tmax: Any, source: Sampled, direction: str = "forward") -> Lags:
     """Return the lags from ``round(tmin * sfreq)`` to ``round(tmax * sfreq)``, both included.
 
     Each bound is a number or one per feature. Every trial must be longer than the lags.
@@ -96,7 +113,7 @@ def lags_between(tmin: Any, tmax: Any, source: Trials, direction: str = "forward
     return lags
 
 
-def check_longer_than_lags(source: Trials, lags: Lags) -> None:
+def check_longer_than_lags(source: Sampled, lags: Lags) -> None:
     """Refuse trials in which no row has all its lags."""
     lengths = source.lengths
     index = int(lengths.argmin())
@@ -110,7 +127,7 @@ def check_longer_than_lags(source: Trials, lags: Lags) -> None:
         )
 
 
-def _per_feature(bound: Any, name: str, source: Trials) -> Array:
+def _per_feature(bound: Any, name: str, source: Sampled) -> Array:
     values = np.asarray(bound)
     if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
         raise ValueError(f"{name} must be a finite number of seconds, but is {bound!r}.")

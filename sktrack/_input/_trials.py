@@ -6,55 +6,12 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from ._types import Array, Signals
+from .._core import Array, Signals
+from ._channels import Channels
+from ._mne_objects import is_mne, with_data
 
 #: How trials are held: along the first axis of one array, in a sequence, or not at all.
 Form = Literal["stacked", "sequence", "continuous"]
-
-
-@dataclass(frozen=True)
-class Channels:
-    """What is known about the channels of some data. Small enough to keep in a fitted model.
-
-    ``squeezed`` says that there was no channel axis. ``info`` is the :class:`mne.Info` of the
-    channels in use. ``vertices``, ``subject`` and ``space`` (surface, volume or mixed) come from
-    source estimates.
-    """
-
-    count: int
-    names: tuple[str, ...] | None = None
-    squeezed: bool = False
-    info: Any = None
-    vertices: list[Array] | None = None
-    subject: str | None = None
-    space: str | None = None
-
-    def index(self, channel: int | str, name: str = "channel") -> int:
-        """Return the position of a channel that is given by position, or by name in any case."""
-        if isinstance(channel, bool) or not isinstance(channel, str | int | np.integer):
-            raise TypeError(f"A {name} is given by its name or index, not by {channel!r}.")
-        if not isinstance(channel, str):
-            if not -self.count <= channel < self.count:
-                raise ValueError(f"There is no {name} {channel}: there are {self.count}, from 0.")
-            return int(channel) % self.count
-        names = self.names or ()
-        if channel in names:
-            return names.index(channel)
-        alike = [k for k, known in enumerate(names) if known.casefold() == channel.casefold()]
-        if len(alike) == 1:
-            return alike[0]
-        advice = f"It is not among {list(names[:70])}"
-        if not names:
-            advice = "Arrays have no names: pass an index, or MNE objects or a DataFrame"
-        raise ValueError(f"There is no {name} named {channel!r}. {advice}.")
-
-    def pick(self, chosen: Any, parameter: str) -> list[int]:
-        """Return the positions of the one or more channels that a parameter names, each once."""
-        items = chosen if np.iterable(chosen) and not isinstance(chosen, str) else [chosen]
-        try:
-            return list(dict.fromkeys(self.index(item) for item in items))
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"{parameter}: {error}") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +115,6 @@ class Trials:
         The channels must be the same. In MNE objects the lengths must be too, and the channels
         that were not in use are carried over.
         """
-        from ._mne_objects import is_mne, with_data
-
         if is_mne(self.original):
             return with_data(self.original, arrays)
         if is_sequence(self.original) and is_mne(self.original[0]):

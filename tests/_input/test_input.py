@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from sktrack._core import as_pair, as_trials, label_repeats, object_array, require
+from sktrack._input import as_pair, as_trials, label_repeats, object_array
 
 DATA = np.random.default_rng(0).normal(size=(3, 4, 50))
 
@@ -112,8 +112,3 @@ def test_repeats_are_found_despite_gain_offset_and_a_sample_more(order, sparse):
         (1 + i) * stimuli[k, :, : 700 - i % 2].astype(np.float32) + i for i, k in enumerate(order)
     ]
     assert_array_equal(label_repeats(trials), pd.factorize(np.array(order))[0])
-
-
-def test_a_missing_extra_gives_the_install_command():
-    with pytest.raises(ImportError, match=r'pip install "sktrack\[torch\]"'):
-        require("no_such_module", "torch")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ._types import Array
+from .._core import Array
 
 _BLOCK_VALUES = 2**19
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
+from .._core import Array
 from ._ridge import RidgeProblem
-from ._types import Array
 
 _TOLERANCE = 1e-9
 _MAX_ITERATIONS = 60

@@ -10,8 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
+from .._core import Array
 from ._trials import Trials
-from ._types import Array
 
 _DEFAULT_SPLITS = 5
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ._convert import TRIAL_LAYOUT, as_trials, channel_difference
-from ._parameters import check_number
+from .._core import Signals, check_number
+from ._channels import channel_difference
+from ._convert import TRIAL_LAYOUT, as_trials
 from ._trials import Trials
-from ._types import Signals
 
 
 def check_signals(

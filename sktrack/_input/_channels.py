@@ -1,0 +1,70 @@
+"""What is known about channels, and how two sets of them differ."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import Array
+
+
+@dataclass(frozen=True)
+class Channels:
+    """What is known about the channels of some data. Small enough to keep in a fitted model.
+
+    ``squeezed`` says that there was no channel axis. ``info`` is the :class:`mne.Info` of the
+    channels in use. ``vertices``, ``subject`` and ``space`` (surface, volume or mixed) come from
+    source estimates.
+    """
+
+    count: int
+    names: tuple[str, ...] | None = None
+    squeezed: bool = False
+    info: Any = None
+    vertices: list[Array] | None = None
+    subject: str | None = None
+    space: str | None = None
+
+    def index(self, channel: int | str, name: str = "channel") -> int:
+        """Return the position of a channel that is given by position, or by name in any case."""
+        if isinstance(channel, bool) or not isinstance(channel, str | int | np.integer):
+            raise TypeError(f"A {name} is given by its name or index, not by {channel!r}.")
+        if not isinstance(channel, str):
+            if not -self.count <= channel < self.count:
+                raise ValueError(f"There is no {name} {channel}: there are {self.count}, from 0.")
+            return int(channel) % self.count
+        names = self.names or ()
+        if channel in names:
+            return names.index(channel)
+        alike = [k for k, known in enumerate(names) if known.casefold() == channel.casefold()]
+        if len(alike) == 1:
+            return alike[0]
+        advice = f"It is not among {list(names[:70])}"
+        if not names:
+            advice = "Arrays have no names: pass an index, or MNE objects or a DataFrame"
+        raise ValueError(f"There is no {name} named {channel!r}. {advice}.")
+
+    def pick(self, chosen: Any, parameter: str) -> list[int]:
+        """Return the positions of the one or more channels that a parameter names, each once."""
+        items = chosen if np.iterable(chosen) and not isinstance(chosen, str) else [chosen]
+        try:
+            return list(dict.fromkeys(self.index(item) for item in items))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{parameter}: {error}") from None
+
+
+def channel_difference(found: Channels, expected: Channels) -> str:
+    """Say how two sets of channels differ, or return "" if nothing shows that they do."""
+    if found.names and expected.names and found.names != expected.names:
+        missing = [name for name in expected.names if name not in found.names]
+        extra = [name for name in found.names if name not in expected.names]
+        if not missing and not extra:
+            return "the order differs. Reorder the channels."
+        parts = [f"{k} {v[:10]}" for k, v in (("missing", missing), ("unexpected", extra)) if v]
+        return f"{', '.join(parts)}. Pick the same channels, or interpolate the bad ones."
+    if found.count != expected.count:
+        return f"{found.count} instead of {expected.count}. Pass the same channels."
+    pairs = zip(found.vertices or (), expected.vertices or (), strict=False)
+    if not all(np.array_equal(a, b) for a, b in pairs):
+        return "the vertices differ. Morph the estimates to one source space."
+    return ""

@@ -1,0 +1,12 @@
+from ._convolve import convolve as convolve
+from ._covariance import LaggedCovariance as LaggedCovariance
+from ._folds import solve_folds as solve_folds
+from ._lags import Lags as Lags
+from ._lags import check_longer_than_lags as check_longer_than_lags
+from ._lags import lags_between as lags_between
+from ._moments import LaggedMoments as LaggedMoments
+from ._moments import NormalEquations as NormalEquations
+from ._products import TrialSource as TrialSource
+from ._ridge import Penalty as Penalty
+from ._ridge import RidgeProblem as RidgeProblem
+from ._ridge import haufe_patterns as haufe_patterns
