@@ -15,10 +15,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._core import Array, check_number, check_option, check_weights
 from .._input import Listener
 from ._cohort import as_listeners, check_srt, usual_features
-from ._grid import PAPER_BANDS
 from ._logistic import fit_logistic
-from ._multi_decoder import tracking_step
-from ._tracking import NeuralTracking
+from ._multi_decoder._estimator import tracking_step
+from ._multi_decoder._grid import PAPER_BANDS
+from ._multi_decoder._tracking import NeuralTracking
 
 
 class CorrelationThresholdSRT(RegressorMixin, BaseEstimator):

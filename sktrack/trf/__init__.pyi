@@ -1,4 +1,4 @@
-from ._boosting import BoostingTRF as BoostingTRF
+from ._boosting._estimator import BoostingTRF as BoostingTRF
 from ._cca import LaggedCCA as LaggedCCA
 from ._contribution import Contribution as Contribution
 from ._contribution import unique_contribution as unique_contribution

@@ -11,7 +11,7 @@ from .._core import Array, Signals, check_count, check_number, check_option, par
 from .._input import Channels, Trials, check_paired, source_estimate
 from .._lagged import Lags, lags_between
 from ._base import BaseTRF
-from ._boosting import BoostingTRF
+from ._boosting._estimator import BoostingTRF
 from ._held_out import cross_validate
 from ._ridge import LaggedRidgeTRF
 

@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, KFold, LeaveOneOut
 from sklearn.pipeline import Pipeline
 
 from sktrack import MultiDecoderSRT
-from sktrack.intelligibility._search import Regression, jackknife_plus
+from sktrack.intelligibility._multi_decoder._search import Regression, jackknife_plus
 
 from .plain_srt import small_cohort, small_tracking
 

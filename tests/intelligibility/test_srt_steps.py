@@ -11,8 +11,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVR
 
 from sktrack import BaselineAdjuster, ERFTransformer
-from sktrack.intelligibility._fast_erf import scaled_erf
-from sktrack.intelligibility._svr import fit_svrs
+from sktrack.intelligibility._multi_decoder._fast_erf import scaled_erf
+from sktrack.intelligibility._multi_decoder._svr import fit_svrs
 
 from .plain_srt import small_cohort, small_tracking
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from sktrack import MultiDecoderSRT
-from sktrack.intelligibility import _measure, _tasks
+from sktrack.intelligibility._multi_decoder import _measure, _tasks
 from sktrack.intelligibility._recordings import CheckedRecording
 
 from .plain_srt import small_cohort, small_tracking

@@ -12,8 +12,8 @@ import numpy as np
 
 from sktrack import Listener, Recording, WordSurprisal
 from sktrack.io import save_model
-from sktrack.io._model_decode import decode
-from sktrack.io._model_encode import Encoder
+from sktrack.io._model._decode import decode
+from sktrack.io._model._encode import Encoder
 
 from ..common.running import CASES, fitted, output, predicts
 

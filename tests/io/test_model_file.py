@@ -30,8 +30,8 @@ from sktrack import (
 )
 from sktrack.datasets import make_srt_cohort, make_tracking
 from sktrack.io import load_model, save_model
-from sktrack.io._model_decode import decode
-from sktrack.io._model_encode import Encoder
+from sktrack.io._model._decode import decode
+from sktrack.io._model._encode import Encoder
 from sktrack.metrics import spearman_scorer
 
 DATA = make_tracking(2, 2, 5, n_channels=4, random_state=0)

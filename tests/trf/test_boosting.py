@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from sktrack import BoostingTRF
-from sktrack.trf import _boosting_runs
-from sktrack.trf._boosting_search import search_l1
+from sktrack.trf._boosting import _runs as _boosting_runs
+from sktrack.trf._boosting._search import search_l1
 
 from .plain_boosting import lag_matrix, plain_fit
 

@@ -1,0 +1,1 @@
+"""The multi-decoder method: tracking by hundreds of decoders, and the SRT from it."""

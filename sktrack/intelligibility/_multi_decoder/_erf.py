@@ -1,0 +1,121 @@
+"""The error function that stands in for a fitted psychometric curve."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..._core import Array, check_count, check_number, check_option
+
+
+class ERFTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    r"""Squash every value of a table with the error function (equation 1 of Sonck et al.).
+
+    .. math::
+
+        \Psi(l) = \frac{1}{2} \left[1 + \operatorname{erf}
+        \left(\frac{l - \mu}{\sigma \sqrt{2}}\right)\right]
+
+    Parameters
+    ----------
+    sigma : float, default=1.0
+        The width of the curve; in standard deviations of a column if ``standardize`` is set.
+    mu : float or "block", default=0.0
+        The centre of the curve. "block" is the mean of a row's own values in each run of
+        ``block_size`` columns, such as one decoder configuration at all SNRs.
+    block_size : int, optional
+        The number of columns in a block; needed for ``mu="block"``.
+    standardize : bool, default=True
+        First z-score each column by the training data. On raw correlations, which stay below
+        0.3, a sigma of 1 to 10 gives a straight line.
+
+    Attributes
+    ----------
+    mean_, scale_ : ndarray of shape (n_columns,)
+        What is subtracted from each column, and what it is then divided by. A constant column
+        has scale 1.
+
+    References
+    ----------
+    Sonck, Accou, Francart and Vanthornhout, "A multi-decoder neural tracking method for accurately
+    predicting speech intelligibility".
+
+    Examples
+    --------
+    >>> ERFTransformer(sigma=1).fit_transform([[0.05], [0.15]]).round(3)
+    array([[0.159],
+           [0.841]])
+    """
+
+    def __init__(
+        self,
+        sigma: float = 1.0,
+        *,
+        mu: float | Literal["block"] = 0.0,
+        block_size: int | None = None,
+        standardize: bool = True,
+    ) -> None:
+        self.sigma = sigma
+        self.mu = mu
+        self.block_size = block_size
+        self.standardize = standardize
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Learn the mean and scale of each column of ``X``, of shape (n_samples, n_columns)."""
+        table = validate_data(self, X, dtype=np.float64)
+        width = table.shape[1]
+        check_number(self.sigma, "sigma", above=0)
+        check_centre(self.mu, self.block_size, width)
+        if check_option(self.standardize, "standardize", (True, False)):
+            self.mean_, self.scale_ = column_scales(table)
+        else:
+            self.mean_, self.scale_ = np.zeros(width), np.ones(width)
+        return self
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return values between 0 and 1, in the shape of ``X``."""
+        check_is_fitted(self, "mean_")
+        table = validate_data(self, X, dtype=(np.float64, np.float32), reset=False)
+        levels = centred_levels(table, self.mean_, self.scale_, self.mu, self.block_size)
+        return ndtr(levels / self.sigma).astype(table.dtype, copy=False)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def check_centre(mu: Any, block_size: Any, width: int) -> None:
+    """Check ``mu`` and ``block_size`` against the number of columns."""
+    if not isinstance(mu, str):
+        check_number(mu, "mu")
+    elif mu != "block":
+        raise ValueError(f"mu must be a number or 'block', but is {mu!r}.")
+    elif block_size is None:
+        raise ValueError("mu='block' needs block_size, the number of columns per configuration.")
+    elif check_count(block_size, "block_size") == 1:
+        raise ValueError(
+            "mu='block' with a block_size of 1 makes every value 0.5. Pass a number as mu, or "
+            "at least two SNRs beside the baseline."
+        )
+    elif width % block_size:
+        raise ValueError(f"block_size is {block_size}, but must divide the {width} columns of X.")
+
+
+def column_scales(table: Array) -> tuple[Array, Array]:
+    """Return the mean and standard deviation of each column, the latter 1 where it is constant."""
+    mean, scale = table.mean(axis=0), table.std(axis=0)
+    return mean, np.where(scale > 1e-13 * np.abs(mean), scale, 1.0)
+
+
+def centred_levels(table: Array, mean: Array, scale: Array, mu: Any, block_size: Any) -> Array:
+    """Return the ``l - mu`` of the equation."""
+    levels = (table - mean) / scale
+    if not isinstance(mu, str):
+        return levels - mu
+    blocks = levels.reshape(len(levels), -1, block_size)
+    return (blocks - blocks.mean(axis=2, keepdims=True)).reshape(levels.shape)

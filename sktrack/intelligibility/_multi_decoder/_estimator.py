@@ -1,0 +1,267 @@
+"""The speech reception threshold from EEG."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.model_selection import LeaveOneOut, check_cv
+from sklearn.pipeline import Pipeline
+from sklearn.svm import SVR
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ..._core import Array, check_number, check_option
+from ..._input import Listener, as_floats
+from .._cohort import as_listeners, check_srt, refuse_other_conditions, usual_snrs
+from ._baseline import BaselineAdjuster, resolve_baseline
+from ._erf import ERFTransformer, check_centre
+from ._grid import check_snrs
+from ._search import TOLERANCE, Regression, inner_errors, jackknife_plus
+from ._tracking import NeuralTracking
+
+
+class MultiDecoderSRT(RegressorMixin, BaseEstimator):
+    """Predict the speech reception threshold (SRT) from the tracking of hundreds of decoders.
+
+    The steps are :class:`NeuralTracking`, :class:`BaselineAdjuster`, :class:`ERFTransformer` and
+    a linear support vector regression whose intercept is not penalised. The width ``sigma`` of
+    the error function is chosen by the mean absolute error of an inner cross-validation.
+
+    A fitted model holds no EEG. The quiet condition is not used, and need not be recorded.
+    ``cross_val_predict(model, listeners, srt, cv=LeaveOneOut())`` is the strict evaluation;
+    :func:`evaluate_srt` is the paper's, and much quicker.
+
+    Parameters
+    ----------
+    tracking : NeuralTracking, optional
+        The decoders. None is the paper's 648 configurations.
+    baseline_snr : float, optional
+        The SNR whose tracking is subtracted, in dB. None is the lowest.
+    sigmas : array-like, optional
+        The candidates for sigma. None is 1, 2, ..., 10.
+    cv : int or splitter, optional
+        The inner cross-validation over listeners. None leaves one out.
+    mu : float or "block", default="block"
+        The centre of the error function, in z-scores. "block" centres each configuration's own
+        values; with only one SNR beside the baseline it is 0.
+    C, epsilon : float, default=1.0 and 0.1
+        Those of :class:`sklearn.svm.SVR`; ``epsilon`` is in dB.
+    memory : path or joblib.Memory, optional
+        The cache of ``tracking``, unless it has its own. Set it for cross-validation.
+    n_jobs : int, optional
+        The number of joblib workers; those of ``tracking`` too, unless it has its own.
+    verbose : bool, default=False
+        Show progress bars.
+
+    Attributes
+    ----------
+    pipeline_ : Pipeline
+        The fitted steps "tracking", "baseline", "erf" and "svr".
+    sigma_ : float
+        The chosen sigma.
+    sigmas_, cv_errors_ : ndarray of shape (n_sigmas,)
+        The candidates, and the inner mean absolute error of each in dB.
+    columns_ : DataFrame
+        The configuration and SNR of each input of the SVR.
+    srt_ : ndarray of shape (n_listeners,)
+        The SRTs in ``fit``.
+    expected_value_ : float
+        The mean prediction for the listeners in ``fit``, from which SHAP values count.
+
+    References
+    ----------
+    Sonck, Accou, Francart and Vanthornhout, "A multi-decoder neural tracking method for accurately
+    predicting speech intelligibility".
+
+    Examples
+    --------
+    >>> from sktrack.datasets import make_srt_cohort
+    >>> cohort = make_srt_cohort(5, n_channels=8, n_sentences=10, gain=5, random_state=0)
+    >>> model = MultiDecoderSRT(NeuralTracking(bands={"delta": (0.5, 4)}, max_lags=[0.25]))
+    >>> model.fit(cohort.listeners[1:], cohort.srt[1:]).predict(cohort.listeners[:1]).shape
+    (1,)
+    >>> list(model.shap_values(by="decoder"))
+    ['specific', 'independent']
+    """
+
+    def __init__(
+        self,
+        tracking: NeuralTracking | None = None,
+        *,
+        baseline_snr: float | None = None,
+        sigmas: ArrayLike | None = None,
+        cv: Any = None,
+        mu: float | Literal["block"] = "block",
+        C: float = 1.0,
+        epsilon: float = 0.1,
+        memory: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.tracking = tracking
+        self.baseline_snr = baseline_snr
+        self.sigmas = sigmas
+        self.cv = cv
+        self.mu = mu
+        self.C = C
+        self.epsilon = epsilon
+        self.memory = memory
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Sequence[Listener], y: ArrayLike) -> Self:
+        """Fit to a list of listeners and their behavioural SRTs in dB."""
+        listeners = as_listeners(X, 3, "to choose sigma by cross-validation")
+        srt = check_srt(y, [listener.id for listener in listeners])
+        tracking = tracking_step(self, listeners)
+        search = regression_of(self, tracking.snrs, len(srt))
+        table = tracking.fit_transform(listeners)
+        baseline = BaselineAdjuster(tracking.snrs, baseline_snr=self.baseline_snr)
+        adjusted = baseline.fit_transform(table)
+        options = {"n_jobs": self.n_jobs, "verbose": self.verbose}
+        everyone = [np.arange(len(srt))]
+        errors = inner_errors(search, np.asarray(adjusted), srt[None], everyone, **options).ravel()
+        sigma = float(search.sigmas[errors.argmin()])
+        erf = ERFTransformer(sigma, mu=search.mu, block_size=search.block_size)
+        values = erf.fit_transform(adjusted)
+        svr = SVR(kernel="linear", C=search.C, epsilon=search.epsilon, tol=TOLERANCE)
+        self.expected_value_ = float(svr.fit(values, srt).predict(values).mean())
+        steps = {"tracking": tracking, "baseline": baseline, "erf": erf, "svr": svr}
+        self.pipeline_ = Pipeline(list(steps.items()))
+        self.sigma_, self.sigmas_, self.cv_errors_, self.srt_ = sigma, search.sigmas, errors, srt
+        self.columns_ = tracking.columns_.iloc[baseline.kept_].reset_index(drop=True)
+        return self
+
+    def predict(self, X: Sequence[Listener]) -> Array:
+        """Return the SRT of each listener in dB.
+
+        They need the conditions in noise that ``fit`` had, and a story of any length.
+        """
+        check_is_fitted(self, "pipeline_")
+        values = np.asarray(self.pipeline_[:-1].transform(X))
+        return values @ self._weights() + self.pipeline_["svr"].intercept_[0]
+
+    def predict_interval(self, X: Sequence[Listener], confidence: float = 0.9) -> Array:
+        """Return a jackknife+ prediction interval for each listener's SRT.
+
+        The regression is refitted without each training listener in turn, at ``sigma_`` and on
+        the tracking as it is.
+
+        Parameters
+        ----------
+        X : list of Listener
+            New listeners, from the population of those in ``fit``.
+        confidence : float, default=0.9
+            The share of SRTs to cover. With n training listeners, anything above n / (n + 1)
+            gives an infinite interval and a warning.
+
+        Returns
+        -------
+        ndarray of shape (n_listeners, 2)
+            The lower and upper bound in dB.
+        """
+        check_is_fitted(self, "pipeline_")
+        if check_number(confidence, "confidence", above=0) >= 1:
+            raise ValueError(f"confidence must be below 1, such as 0.9, but is {confidence:g}.")
+        erf, svr = self.pipeline_["erf"], self.pipeline_["svr"]
+        model = Regression(np.array([erf.sigma]), erf.mu, erf.block_size, svr.C, svr.epsilon, None)
+        seen, new = (np.asarray(self._adjusted(listeners)) for listeners in (None, X))
+        intervals = jackknife_plus(model, seen, self.srt_, new, confidence)
+        if np.isinf(intervals).any():
+            warnings.warn(
+                f"The interval is infinite: {len(seen)} training listeners allow a confidence of "
+                f"at most {len(seen) / (len(seen) + 1):.3g}, not {confidence:g}.",
+                stacklevel=2,
+            )
+        return intervals
+
+    def shap_values(
+        self, X: Sequence[Listener] | None = None, by: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Return the exact SHAP value, in dB, of each input of the SVR or of groups of them.
+
+        The SVR is linear, so the value of an input is its weight times its distance from the
+        training mean. A row sums to the prediction minus ``expected_value_``.
+
+        Parameters
+        ----------
+        X : list of Listener, optional
+            By default the listeners in ``fit``, whose recordings are not needed.
+        by : str or list of str, optional
+            Columns of ``columns_`` by which to add up the values.
+
+        Returns
+        -------
+        DataFrame of shape (n_listeners, n_inputs or n_groups)
+            Indexed by id. Without ``by``, the column labels are the rows of ``columns_``.
+        """
+        check_is_fitted(self, "pipeline_")
+        keys = [] if by is None else [by] if isinstance(by, str) else list(by)
+        for key in keys:
+            check_option(key, "by", list(self.columns_))
+        erf, weights = self.pipeline_["erf"], self._weights()
+        seen, new = (np.asarray(erf.transform(self._adjusted(x))) for x in (None, X))
+        ids = self.pipeline_["tracking"].seen_.ids if X is None else [x.id for x in X]
+        values = pd.DataFrame(
+            weights * (new - seen.mean(axis=0)),
+            index=pd.Index(ids, name="listener"),
+            columns=pd.MultiIndex.from_frame(self.columns_),
+        )
+        return values.T.groupby(level=keys, sort=False).sum().T if keys else values
+
+    def _weights(self) -> Array:
+        # The SVR's methods read private state, which a model file from another version of
+        # scikit-learn may lack.
+        svr = self.pipeline_["svr"]
+        return svr.dual_coef_[0] @ svr.support_vectors_
+
+    def _adjusted(self, X: Sequence[Listener] | None) -> Any:
+        tracking, baseline = self.pipeline_["tracking"], self.pipeline_["baseline"]
+        table = tracking.table_ if X is None else tracking.transform(X)
+        if hasattr(baseline, "feature_names_in_"):
+            table = pd.DataFrame(table, columns=baseline.feature_names_in_)
+        return baseline.transform(table)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
+
+
+def tracking_step(
+    model: Any, listeners: list[Listener], default: NeuralTracking | None = None
+) -> NeuralTracking:
+    """Return a fresh copy of a model's ``tracking``, limited to the conditions in noise."""
+    given = (default or NeuralTracking()) if model.tracking is None else model.tracking
+    if not isinstance(given, NeuralTracking):
+        raise TypeError(f"tracking must be a NeuralTracking or None, but is {given!r}.")
+    tracking = clone(given)
+    snrs = check_snrs(usual_snrs(listeners) if given.snrs is None else given.snrs)
+    in_noise = [snr for snr in snrs if snr != np.inf]
+    if given.snrs is None:
+        refuse_other_conditions(listeners, in_noise, spare_quiet=True)
+    shared = {
+        n: getattr(model, n) for n in ("memory", "n_jobs", "verbose") if not getattr(given, n)
+    }
+    return tracking.set_params(snrs=in_noise, **shared)
+
+
+def regression_of(model: MultiDecoderSRT, snrs: Any, n_listeners: int) -> Regression:
+    """Check the parameters of the steps after tracking, before that takes its minutes."""
+    resolve_baseline(model.baseline_snr, snrs)
+    block_size = int(np.isfinite(np.unique(snrs)).sum()) - 1
+    mu = 0.0 if model.mu == "block" and block_size == 1 else model.mu
+    check_centre(mu, block_size, block_size)
+    given = np.arange(1, 11) if model.sigmas is None else model.sigmas
+    sigmas = np.array(as_floats(given, "sigmas"), dtype=np.float64, ndmin=1)
+    if sigmas.ndim != 1 or not sigmas.size or not (np.isfinite(sigmas) & (sigmas > 0)).all():
+        raise ValueError(f"sigmas must be a list of numbers above 0, but is {model.sigmas!r}.")
+    splitter = check_cv(LeaveOneOut() if model.cv is None else model.cv)
+    next(splitter.split(np.zeros(n_listeners)))
+    C = check_number(model.C, "C", above=0)
+    epsilon = check_number(model.epsilon, "epsilon", at_least=0)
+    return Regression(sigmas, mu, block_size, C, epsilon, splitter)

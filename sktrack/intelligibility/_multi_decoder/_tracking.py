@@ -1,0 +1,255 @@
+"""Neural tracking by hundreds of decoders."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags, validation
+
+from ..._core import Array, check_memory, check_number
+from ..._input import Channels, Listener
+from .._cohort import (
+    CheckedListener,
+    as_listeners,
+    check_listener,
+    check_sfreq,
+    common_channels,
+    refuse_other_conditions,
+    usual_features,
+    usual_snrs,
+)
+from .._recordings import Band
+from ._grid import Grid, check_bands, check_choices, check_max_lags, check_snrs
+from ._measure import Runner
+from ._seen import SeenListeners, fingerprints, refuse_twins
+
+# One-sided p = 0.01.
+_ABOVE_CHANCE = 2.33
+
+
+class NeuralTracking(TransformerMixin, BaseEstimator):
+    r"""Correlate speech with its reconstruction from EEG, for every decoder and SNR.
+
+    Each recording is filtered and z-scored whole. A decoder is a ridge regression without an
+    intercept, from the EEG at :math:`t, \dots, t + L` (zero past the end) to a speech feature at
+    :math:`t`, over the samples inside sentences:
+
+    .. math:: w = (X^\top X + \alpha I)^{-1} X^\top y
+
+    It is trained on the story or on one condition, of the listener ("specific") or of all other
+    listeners ("independent"), and scored on one condition. Specific matrix decoders leave one
+    sentence out; the reconstructions are joined and correlated once.
+
+    ``fit`` learns the independent decoders. A listener whom it saw is recognised by content, and
+    is always scored by decoders that exclude them. A listener whose tracking is not above chance
+    draws a warning.
+
+    Parameters
+    ----------
+    sfreq : float or None, default=64
+        The sampling rate of all recordings, in Hz. None takes it from Raw objects.
+    bands : dict of str to (low, high) or None, optional
+        Pass bands in Hz; a band that is None is not filtered. The default is the paper's: delta
+        (0.5, 4), theta (4, 8) and broadband (0.5, 30).
+    max_lags : array-like, optional
+        The largest lag :math:`L` of each window, in seconds. The default is the paper's 27
+        windows, 5/64 to 31/64.
+    training : sequence of {"story", "matrix"}
+        What the decoders are trained on.
+    decoders : sequence of {"specific", "independent"}
+        Whose data they are trained on.
+    alpha : float or "auto", default="auto"
+        The penalty, above 0. "auto" is the largest diagonal entry of the centred lagged
+        covariance of each training set. One value serves all its windows and sentence folds.
+    snrs : array-like, optional
+        The conditions to use. By default all are, and every listener must have the same.
+    memory : path or joblib.Memory, optional
+        A cache, by content. An interrupted run resumes from it, and cross-validation does the
+        work that belongs to one listener only once.
+    n_jobs : int, optional
+        The number of joblib workers. A task holds the recordings of one listener.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    columns_ : DataFrame of shape (n_columns, 6)
+        The ``training``, ``decoder``, ``feature``, ``band``, ``max_lag`` (seconds) and ``snr`` of
+        each column. The last varies fastest; lags and SNRs ascend.
+    decoders_ : ndarray of shape (n_training_sets, n_weights) or None
+        The independent decoders, packed.
+    table_ : ndarray of shape (n_listeners, n_columns)
+        The tracking of the listeners in ``fit``.
+    z_scores_ : ndarray of shape (n_listeners,)
+        How far their mean tracking at the upper half of the SNRs is above that of shifted speech,
+        in standard deviations.
+
+    References
+    ----------
+    Sonck, Accou, Francart and Vanthornhout, "A multi-decoder neural tracking method for accurately
+    predicting speech intelligibility".
+
+    Examples
+    --------
+    >>> from sktrack.datasets import make_srt_cohort
+    >>> cohort = make_srt_cohort(3, n_channels=8, n_sentences=10, gain=5, random_state=0)
+    >>> tracking = NeuralTracking(bands={"delta": (0.5, 4)}, max_lags=[0.125, 0.25])
+    >>> tracking.fit_transform(cohort.listeners).shape
+    (3, 112)
+    >>> list(tracking.columns_)
+    ['training', 'decoder', 'feature', 'band', 'max_lag', 'snr']
+    """
+
+    def __init__(
+        self,
+        sfreq: float | None = 64,
+        *,
+        bands: Mapping[str, Band] | None = None,
+        max_lags: Sequence[float] | Array | None = None,
+        training: Sequence[str] = ("story", "matrix"),
+        decoders: Sequence[str] = ("specific", "independent"),
+        alpha: float | str = "auto",
+        snrs: Sequence[float] | Array | None = None,
+        memory: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.sfreq = sfreq
+        self.bands = bands
+        self.max_lags = max_lags
+        self.training = training
+        self.decoders = decoders
+        self.alpha = alpha
+        self.snrs = snrs
+        self.memory = memory
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Sequence[Listener], y: Any = None) -> Self:
+        """Learn the independent decoders from a list of listeners, and score each of them."""
+        runner, cohort = self._plan(X)
+        grid, channels = runner.grid, common_channels(cohort)
+        _check_size(grid, channels)
+        if "independent" in grid.decoders:
+            refuse_twins(cohort)
+        results, self.decoders_ = runner.fit(cohort)
+        ids, prints = [x.id for x in cohort], np.array([fingerprints(x) for x in cohort])
+        self.seen_ = SeenListeners(ids, prints, results.r, results.z_scores())
+        self.grid_, self.channels_in_, self.columns_ = grid, channels, grid.columns()
+        _warn_at_chance(cohort, self.z_scores_)
+        return self
+
+    def fit_transform(self, X: Sequence[Listener], y: Any = None) -> Array:
+        """Fit, and return the table of shape (n_listeners, n_columns)."""
+        return self.fit(X).table_
+
+    def transform(self, X: Sequence[Listener]) -> Array:
+        """Return the tracking of a list of listeners, of shape (n_listeners, n_columns)."""
+        validation.check_is_fitted(self, "seen_")
+        grid, seen, runner = self.grid_, self.seen_, self._runner(self.grid_)
+        story = "story" in grid.training and "specific" in grid.decoders
+        cohort = self._check(as_listeners(X), runner, story=story)
+        common_channels(cohort, self.channels_in_)
+        r, z_scores = np.empty((len(cohort), *grid.shape)), np.empty(len(cohort))
+        rows = [seen.find(listener) for listener in cohort]
+        new = [index for index, row in enumerate(rows) if row is None]
+        results = runner.apply([cohort[index] for index in new], self.decoders_)
+        r[new], z_scores[new] = results.r, results.z_scores()
+        for index, row in enumerate(rows):
+            if row is not None:
+                r[index], z_scores[index] = seen.r[row], seen.z_scores[row]
+            elif "independent" in grid.decoders:
+                seen.exclude(cohort[index], r[index], grid.decoders.index("independent"))
+        _warn_at_chance(cohort, z_scores)
+        return r.reshape(len(r), -1)
+
+    @property
+    def table_(self) -> Array:
+        """The tracking of the listeners in ``fit``."""
+        return self.seen_.r.reshape(len(self.seen_.r), -1).copy()
+
+    @property
+    def z_scores_(self) -> Array:
+        """How far each listener in ``fit`` tracks above chance."""
+        return self.seen_.z_scores
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return names such as ``story_specific_envelope_delta_250ms_-9.5dB``."""
+        validation.check_is_fitted(self, "seen_")
+        names = [
+            f"{c.training}_{c.decoder}_{c.feature}_{c.band}_{1000 * c.max_lag:.4g}ms_{c.snr:g}dB"
+            for c in self.columns_.itertuples()
+        ]
+        return np.array(names, dtype=object)
+
+    def _plan(self, X: Any) -> tuple[Runner, list[CheckedListener]]:
+        decoders = check_choices(self.decoders, "decoders", ("specific", "independent"))
+        pooled = "independent" in decoders
+        listeners = as_listeners(X, 2, "for independent decoders") if pooled else as_listeners(X)
+        sfreq = check_sfreq(self.sfreq, listeners)
+        grid = Grid(
+            check_choices(self.training, "training", ("story", "matrix")),
+            decoders,
+            tuple(usual_features(listeners)),
+            check_bands(self.bands, sfreq),
+            check_max_lags(self.max_lags, sfreq),
+            check_snrs(usual_snrs(listeners) if self.snrs is None else self.snrs),
+            sfreq,
+        )
+        runner = self._runner(grid)
+        return runner, self._check(listeners, runner, story="story" in grid.training)
+
+    def _runner(self, grid: Grid) -> Runner:
+        if isinstance(self.alpha, str) and self.alpha != "auto":
+            raise ValueError(f"alpha must be 'auto' or a number above 0, but is {self.alpha!r}.")
+        alpha = None if isinstance(self.alpha, str) else check_number(self.alpha, "alpha", above=0)
+        memory = os.fspath(self.memory) if isinstance(self.memory, os.PathLike) else self.memory
+        memory = None if memory is None else validation.check_memory(memory)
+        return Runner(grid, alpha, memory, self.n_jobs, self.verbose)
+
+    def _check(
+        self, listeners: list[Listener], runner: Runner, story: bool
+    ) -> list[CheckedListener]:
+        grid = runner.grid
+        if self.snrs is None:
+            refuse_other_conditions(listeners, grid.snrs)
+        options = {"features": grid.features, "sfreq": grid.sfreq, "n_lags": grid.max_lags[-1] + 1}
+        hashed = runner.memory is not None
+        cohort = [
+            check_listener(x, grid.snrs, story=story, hashed=hashed, **options) for x in listeners
+        ]
+        if "matrix" in grid.training and "specific" in grid.decoders:
+            for recording in (r for x in cohort for r in x.conditions if len(r.segments) < 2):
+                raise ValueError(
+                    f"Specific matrix decoders leave one sentence out, but {recording.name} has "
+                    "only one. Pass at least 2 sentences to its Recording."
+                )
+        return cohort
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
+
+
+def _check_size(grid: Grid, channels: Channels) -> None:
+    n_lags = grid.max_lags[-1] + 1
+    check_memory(
+        3 * 8 * (channels.count * n_lags) ** 2,
+        f"A decoder of {channels.count} channels and {n_lags} lags",
+        "Resample to 64 Hz, shorten max_lags, or use fewer channels.",
+    )
+
+
+def _warn_at_chance(cohort: list[CheckedListener], z_scores: Array) -> None:
+    for listener, z in zip(cohort, z_scores, strict=True):
+        if z < _ABOVE_CHANCE:
+            warnings.warn(
+                f"Listener {listener.id!r} shows no tracking above chance (z = {z:.1f} at the "
+                "higher SNRs), so an SRT predicted from it means little. Check the electrodes, "
+                "and that EEG and speech are aligned, or record for longer.",
+                stacklevel=3,
+            )

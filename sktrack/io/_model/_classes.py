@@ -1,0 +1,80 @@
+"""The only classes and functions that a model file can name."""
+
+import inspect
+from dataclasses import is_dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+# A file holds the key, so a class may move as long as its key stays.
+_RECORDS = {
+    "sktrack.Channels": "sktrack._input",
+    "sktrack.CorrelationScorer": "sktrack.metrics",
+    "sktrack.Grid": "sktrack.intelligibility._multi_decoder._grid",
+    "sktrack.SeenListeners": "sktrack.intelligibility._multi_decoder._seen",
+}
+_SKLEARN_PACKAGES = (
+    "compose",
+    "covariance",
+    "cross_decomposition",
+    "decomposition",
+    "discriminant_analysis",
+    "dummy",
+    "feature_selection",
+    "impute",
+    "linear_model",
+    "model_selection",
+    "naive_bayes",
+    "pipeline",
+    "preprocessing",
+    "svm",
+)
+_PACKAGES = {
+    "sktrack": None,
+    "sktrack.model_selection": None,
+    **{f"sklearn.{package}": None for package in _SKLEARN_PACKAGES},
+    "mne.decoding": ("Scaler", "UnsupervisedSpatialFilter", "Vectorizer"),
+}
+_SCORE_FUNCTIONS = ("chi2", "f_classif", "f_regression", "r_regression")
+
+
+def resolve(name: str) -> Any:
+    """Return the class or function that a file may call ``name``, or None."""
+    package, _, attribute = name.rpartition(".")
+    if name in _RECORDS:
+        return getattr(import_module(_RECORDS[name]), attribute)
+    if package == "numpy":
+        found = vars(np).get(attribute)
+        is_type = inspect.isclass(found) and issubclass(found, np.number | np.bool_)
+        return found if is_type or isinstance(found, np.ufunc) else None
+    if package not in _PACKAGES or attribute.startswith("_"):
+        return None
+    module = import_module(package)
+    if attribute not in (_PACKAGES[package] or dir(module)):
+        return None
+    found = getattr(module, attribute)
+    if _PACKAGES[package] or attribute in _SCORE_FUNCTIONS:
+        return found
+    if not inspect.isclass(found) or inspect.isabstract(found):
+        return None
+    return found if issubclass(found, BaseEstimator) or hasattr(found, "get_n_splits") else None
+
+
+def name_of(item: Any) -> str | None:
+    """Return the name under which a class or function is stored, or None if it cannot be."""
+    attribute = getattr(item, "__name__", "")
+    path = getattr(item, "__module__", None) or "numpy"
+    for package in (path.split(".")[0], ".".join(path.split(".")[:2])):
+        if resolve(f"{package}.{attribute}") is item:
+            return f"{package}.{attribute}"
+    return None
+
+
+def default_state(cls: type) -> dict[str, Any]:
+    """Return the defaults of a class's parameters, for those that an older file does not have."""
+    if not is_dataclass(cls) and not issubclass(cls, BaseEstimator):
+        return {}
+    parameters = inspect.signature(cls).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}

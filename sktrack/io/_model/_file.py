@@ -1,0 +1,159 @@
+"""Model files: a ZIP archive of a JSON manifest and NumPy arrays."""
+
+import json
+import math
+import os
+import uuid
+import zipfile
+from functools import cache, partial
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from numpy.lib import format as npy
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from ... import __version__
+from ..._core import Array, check_number
+from ._decode import UnknownNameError, decode
+from ._encode import Encoder
+
+FORMAT, FORMAT_VERSION = "sktrack-model", 1
+_MANIFEST = "manifest.json"
+# Parsed JSON takes many times its size in memory.
+_MANIFEST_SHARE = 1 / 32
+
+
+def save_model(estimator: Any, path: str | PathLike[str]) -> None:
+    """Save a fitted estimator in a file that every later release of sktrack opens.
+
+    The file holds no pickle and no training recordings. It replaces an existing file only once
+    it is complete.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Any fitted sktrack estimator, or a pipeline or search of them and of scikit-learn's linear
+        models and transformers.
+    path : path
+        By convention it ends in ``.sktrack``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from sktrack import LaggedRidgeTRF, datasets, io
+    >>> data = datasets.make_tracking(1, random_state=0)
+    >>> trf = LaggedRidgeTRF(sfreq=data.sfreq).fit(data.envelope, data.eeg)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     io.save_model(trf, f"{folder}/trf.sktrack")
+    ...     io.load_model(f"{folder}/trf.sktrack")
+    LaggedRidgeTRF(sfreq=64.0)
+    """
+    if not isinstance(estimator, BaseEstimator):
+        raise TypeError(
+            f"estimator is a {type(estimator).__name__}. The call is save_model(estimator, path)."
+        )
+    check_is_fitted(estimator)
+    path, encoder = Path(path).expanduser().resolve(), Encoder()
+    libraries = {name: version(name) for name in ("scikit-learn", "numpy", "mne")}
+    manifest = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "written_with": {"sktrack": __version__, **libraries},
+        "model": encoder.encode(estimator, type(estimator).__name__),
+    }
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    unfinished = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with unfinished.open("xb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, allow_nan=False))
+                for number, array in enumerate(encoder.arrays):
+                    with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
+                        npy.write_array(member, array, (2, 0), allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
+    """Load an estimator that :func:`save_model` wrote. Only known classes are built.
+
+    Parameters
+    ----------
+    path : path
+    max_bytes : float
+        Refuse a file that would unpack to more than this.
+
+    Returns
+    -------
+    estimator
+        It predicts what the saved one did.
+    """
+    check_number(max_bytes, "max_bytes", above=0)
+    with Path(path).expanduser().open("rb") as file:
+        if file.read(2) != b"PK":
+            raise ValueError(f"{path} is not a sktrack model file. Those come from save_model.")
+        try:
+            with zipfile.ZipFile(file) as archive:
+                manifest = _read_manifest(archive, max_bytes)
+                model = decode(manifest["model"], cache(partial(_read_array, archive)))
+        except _RefusedError as error:
+            raise ValueError(f"{path} {error}") from None
+        except UnknownNameError as error:
+            raise ValueError(
+                f"{path} names {error}, which sktrack {__version__} does not build. If a newer "
+                "sktrack wrote the file, upgrade."
+            ) from None
+        except ImportError:
+            raise
+        except Exception as error:  # a damaged file can fail anywhere
+            raise ValueError(
+                f"{path} is truncated or damaged ({type(error).__name__}: {error}). Copy it again."
+            ) from error
+    if not isinstance(model, BaseEstimator):
+        raise ValueError(f"{path} is damaged: it holds no estimator. Copy it again.")
+    return model
+
+
+class _RefusedError(Exception):
+    """The rest of a sentence that begins with the file's name."""
+
+
+def _read_manifest(archive: zipfile.ZipFile, max_bytes: float) -> dict[str, Any]:
+    foreign = "is not a sktrack model file. Those come from save_model."
+    if _MANIFEST not in archive.namelist():
+        raise _RefusedError(foreign)
+    size = sum(member.file_size for member in archive.infolist())
+    size = max(size, int(archive.getinfo(_MANIFEST).file_size / _MANIFEST_SHARE))
+    if size > max_bytes:
+        raise _RefusedError(
+            f"is too large: it needs {size:,} bytes, and max_bytes is {max_bytes:,.0f}. Raise "
+            "max_bytes if you trust the file."
+        )
+    manifest = json.loads(archive.read(_MANIFEST))
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise _RefusedError(foreign)
+    if manifest["version"] > FORMAT_VERSION:
+        raise _RefusedError(
+            f"has format version {manifest['version']}, which is newer than the version "
+            f"{FORMAT_VERSION} that sktrack {__version__} reads. Upgrade sktrack."
+        )
+    return manifest
+
+
+def _read_array(archive: zipfile.ZipFile, number: int) -> Array:
+    entry = archive.getinfo(f"arrays/{number:d}.npy")
+    with archive.open(entry) as member:
+        # The header is checked first, since NumPy would allocate whatever it claims.
+        npy.read_magic(member)
+        shape, _, dtype = npy.read_array_header_2_0(member)
+        if dtype.hasobject or member.tell() + math.prod(shape) * dtype.itemsize != entry.file_size:
+            raise ValueError(f"{entry.filename} does not hold the numbers that it announces")
+        member.seek(0)
+        return npy.read_array(member, allow_pickle=False)

@@ -1,0 +1,1 @@
+"""Tables of annotations and of scores."""

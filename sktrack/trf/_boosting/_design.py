@@ -1,0 +1,175 @@
+"""What all targets of a boosting fit share: the basis, the scaled predictors and the parts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from ..._core import Array, Segment
+from ..._input import Trials
+from ..._lagged import LaggedMoments, Lags
+
+
+class Columns(NamedTuple):
+    """The lagged and smoothed predictors, without a lag matrix.
+
+    Row ``t`` of column ``j`` is ``taps[j, :width[j]] @ signals[owner[j], t + offset[j]:]``. Where
+    the window is ``whole``, that is ``smoothed[owner[j], t + offset[j]]``. No column is larger in
+    row ``t`` than ``reach[t]``. Columns are ordered by feature, then by latency.
+    """
+
+    signals: Array
+    smoothed: Array
+    reach: Array
+    owner: Array
+    offset: Array
+    width: Array
+    whole: Array
+    taps: Array
+
+
+@dataclass(frozen=True)
+class Design:
+    """The predictors of a fit.
+
+    Trials lie end to end, each padded for its lags. ``starts`` holds the first row of each, and
+    ``parts`` the rows (start, stop) of each partition. ``mean`` and ``scale`` are per feature.
+    """
+
+    columns: Columns
+    lags: Lags
+    error: str
+    starts: Array
+    parts: list[Array]
+    mean: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, source: Trials, lags: Lags, n_basis: int, error: str, n_parts: int) -> Self:
+        """Centre, smooth and scale the predictors, and divide their rows into parts."""
+        lengths = source.lengths
+        bounds = np.r_[0, np.cumsum(lengths + len(lags) - 1)]
+        window = np.hamming(n_basis) / np.hamming(n_basis).sum()
+        signals = np.zeros((source.n_channels, bounds[-1]))
+        mean, scale = np.zeros((2, source.n_channels))
+        for feature, signal in enumerate(signals):
+            joined, mean[feature] = _centre([trial[feature] for trial in source])
+            trials = np.split(joined, np.cumsum(lengths)[:-1])
+            smooth = [np.convolve(t, window)[(n_basis - 1) // 2 :][: len(t)] for t in trials]
+            scale[feature] = _spread(np.concatenate(smooth), error)
+            if scale[feature]:
+                for trial, (start, stop) in zip(trials, pairwise(bounds), strict=True):
+                    _place(trial / scale[feature], lags.first, signal[start:stop])
+        columns = _columns(signals, window, lags, lags.used & (scale > 0)[:, None], error)
+        parts = [
+            np.array([bounds[trial] + np.array(rows) for trial, *rows in part])
+            for part in _partition(lengths, n_parts)
+        ]
+        return cls(columns, lags, error, bounds[:-1], parts, mean, scale)
+
+    def standardise(self, trials: list[Array]) -> tuple[Array, Array, Array]:
+        """Return some targets centred, scaled and laid out in rows, with their means and scales."""
+        joined, mean = _centre(trials)
+        scale = _spread(joined, self.error)
+        joined /= np.where(scale > 0, scale, 1.0)[:, None]
+        targets, done = np.zeros((len(joined), self.columns.signals.shape[1])), 0
+        for start, length in zip(self.starts, (trial.shape[1] for trial in trials), strict=True):
+            targets[:, start : start + length] = joined[:, done : done + length]
+            done += length
+        return targets, mean, scale
+
+    def moments(self, targets: Array | None) -> Iterator[LaggedMoments]:
+        """Yield the lagged moments of each part, before smoothing."""
+        offsets = Lags.spanning(0, len(self.lags) - 1, len(self.mean), backward=True)
+        for part in self.parts:
+            rows = [(0, start, stop) for start, stop in part.tolist()]
+            target = None if targets is None else [targets]
+            yield LaggedMoments.of([self.columns.signals], target, offsets, rows)
+
+    @cached_property
+    def basis(self) -> sparse.csr_array:
+        """The map (n_columns, n_lags * n_features) from the columns of a plain lag matrix."""
+        n_features, columns = len(self.mean), self.columns
+        column, tap = np.nonzero(columns.taps)
+        plain = (columns.offset[column] + tap) * n_features + columns.owner[column]
+        shape = len(columns.owner), len(self.lags) * n_features
+        return sparse.csr_array((columns.taps[column, tap], (column, plain)), shape=shape)
+
+
+def _centre(trials: list[Array]) -> tuple[Array, Array]:
+    """Return trials joined in time and less their mean, in float64, and that mean."""
+    joined = np.empty((*trials[0].shape[:-1], sum(trial.shape[-1] for trial in trials)))
+    np.concatenate(trials, axis=-1, out=joined)
+    # Going through the first sample leaves exact zeros of a constant.
+    first = joined[..., :1].copy()
+    joined -= first
+    mean = joined.mean(axis=-1, keepdims=True)
+    joined -= mean
+    return joined, (first + mean)[..., 0]
+
+
+def _spread(centred: Array, error: str) -> Array:
+    """Return the mean absolute value (l1) or the standard deviation (l2) over time."""
+    if error == "l1":
+        return np.abs(centred).mean(axis=-1)
+    return np.sqrt(np.einsum("...t,...t->...", centred, centred) / centred.shape[-1])
+
+
+def _partition(lengths: Array, n_parts: int) -> list[list[Segment]]:
+    """Return the pieces (trial, start, stop) of each part.
+
+    Trials are dealt out in turn. If there are too few, their joint time is cut into equal parts.
+    """
+    if len(lengths) >= n_parts:
+        whole = [(trial, 0, int(length)) for trial, length in enumerate(lengths)]
+        return [whole[part::n_parts] for part in range(n_parts)]
+    if lengths.sum() < n_parts:
+        raise ValueError(
+            f"The data have n_samples={lengths.sum()} time points, too few for {n_parts} "
+            "partitions. Use more data."
+        )
+    edges = np.r_[0, np.cumsum(lengths)].tolist()
+    cuts = np.linspace(0, edges[-1], n_parts + 1).round().astype(int).tolist()
+    return [
+        [
+            (trial, max(low, first) - first, min(high, last) - first)
+            for trial, (first, last) in enumerate(pairwise(edges))
+            if max(low, first) < min(high, last)
+        ]
+        for low, high in pairwise(cuts)
+    ]
+
+
+def _place(trial: Array, first: int, padded: Array) -> None:
+    """Set ``padded[i] = trial[i + first]`` wherever both exist."""
+    values = trial[max(first, 0) :][: len(padded) - max(-first, 0)]
+    padded[max(-first, 0) :][: len(values)] = values
+
+
+def _columns(signals: Array, window: Array, lags: Lags, used: Array, error: str) -> Columns:
+    n_basis, n_lags = len(window), len(lags)
+    owner, lag = np.divmod(np.flatnonzero(used), n_lags)
+    covered = lag[:, None] + np.arange(n_basis) - (n_basis - 1) // 2
+    offsets = covered if lags.backward else n_lags - 1 - covered[:, ::-1]
+    # A window is cut off where its feature's lags end, so no kernel reaches beyond them.
+    by_offset = np.pad(used if lags.backward else used[:, ::-1], ((0, 0), (n_basis, n_basis)))
+    inside = by_offset[owner[:, None], offsets + n_basis]
+    skipped, width = inside.argmax(axis=1), inside.sum(axis=1)
+    position = np.arange(n_basis)
+    taps = np.where(position < width[:, None], window[(position + skipped[:, None]) % n_basis], 0)
+    offset, whole = offsets[:, 0] + skipped, width == n_basis
+    if error == "l2":
+        return Columns(signals, signals[:, :0], signals[0, :0], owner, offset, width, whole, taps)
+
+    smoothed = ndimage.correlate1d(signals, window, mode="constant", origin=-(n_basis // 2))
+    # Smoothing the absolute values bounds the cut-off windows too; the factor covers rounding.
+    size = np.zeros(signals.shape[1] + n_basis - 1)
+    for signal in signals:
+        np.maximum(size, np.convolve(np.abs(signal), window), out=size)
+    span = n_lags + n_basis - 1
+    reach = ndimage.maximum_filter1d(size, span, origin=-(span // 2)) * (1 + 1e-9)
+    return Columns(signals, smoothed, reach, owner, offset, width, whole, taps)
