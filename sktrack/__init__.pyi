@@ -31,6 +31,7 @@ from .nn import EEGNetClassifier as EEGNetClassifier
 from .phase import ENVNeuralTransformer as ENVNeuralTransformer
 from .phase import PLVScorer as PLVScorer
 from .preprocessing import BandPass as BandPass
+from .preprocessing import ChannelUnion as ChannelUnion
 from .preprocessing import InterpolateBads as InterpolateBads
 from .preprocessing import MultichannelWienerFilter as MultichannelWienerFilter
 from .preprocessing import Rereference as Rereference
@@ -39,7 +40,6 @@ from .preprocessing import TargetPipeline as TargetPipeline
 from .preprocessing import TrialScaler as TrialScaler
 from .speech import AcousticOnsets as AcousticOnsets
 from .speech import AuditoryEdges as AuditoryEdges
-from .speech import ChannelUnion as ChannelUnion
 from .speech import GammatoneEnvelope as GammatoneEnvelope
 from .speech import GammatoneSpectrogram as GammatoneSpectrogram
 from .speech import PhoneticFeatures as PhoneticFeatures

@@ -22,6 +22,7 @@ from ._mne_objects import is_raw as is_raw
 from ._mne_objects import source_estimate as source_estimate
 from ._repeats import label_repeats as label_repeats
 from ._scores import average_correlation as average_correlation
+from ._sounds import AnnotationTransformer as AnnotationTransformer
 from ._sounds import SoundTransformer as SoundTransformer
 from ._sounds import as_sounds as as_sounds
 from ._splits import group_arguments as group_arguments

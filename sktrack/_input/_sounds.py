@@ -1,4 +1,4 @@
-"""Sounds as input."""
+"""Stimuli as input: sounds, and the tables that annotate them."""
 
 import os
 from dataclasses import replace
@@ -22,6 +22,16 @@ class SoundTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         tags.input_tags.two_d_array = False
         tags.input_tags.one_d_array = tags.input_tags.three_d_array = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.requires_fit = False
+        return tags
+
+
+class AnnotationTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """A transformer whose samples are annotation tables."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
         tags.requires_fit = False
         return tags
 

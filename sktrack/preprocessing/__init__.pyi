@@ -7,4 +7,6 @@ from ._rereference import Rereference as Rereference
 from ._resample import Resample as Resample
 from ._target_pipeline import TargetPipeline as TargetPipeline
 from ._trial_scaler import TrialScaler as TrialScaler
+from ._union import ChannelUnion as ChannelUnion
+from ._union import join_channels as join_channels
 from ._wiener import MultichannelWienerFilter as MultichannelWienerFilter

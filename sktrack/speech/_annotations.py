@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils import Tags
 
 from .._core import Array, check_memory, check_number
 from .._input import is_sequence, object_array
@@ -24,16 +22,6 @@ PAUSES = {
 }
 #: What they write where somebody speaks but the dictionary has no entry.
 UNIDENTIFIED = {"spn", "<spn>", "+spn+", "<unk>", "[unk]", "<usb>", "oov", "<oov>", "{oov}"}
-
-
-class AnnotationTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """A transformer whose samples are annotation tables."""
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array = False
-        tags.requires_fit = False
-        return tags
 
 
 @dataclass(frozen=True)

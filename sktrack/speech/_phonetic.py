@@ -11,10 +11,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, check_number, check_option
+from .._input import AnnotationTransformer
 from ._alphabets import PARSERS, guess_alphabet
 from ._annotations import (
     Annotations,
-    AnnotationTransformer,
     add_impulses,
     arrange,
     as_annotations,

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._core import Array
-from .._input import is_sequence
-from ._annotations import UNIDENTIFIED, Annotations, AnnotationTransformer, as_annotations, describe
+from .._input import AnnotationTransformer, is_sequence
+from ._annotations import UNIDENTIFIED, Annotations, as_annotations, describe
 from ._language_model import LanguageModel
 
 

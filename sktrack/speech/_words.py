@@ -6,10 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from .._core import Array, check_number, check_option
-from .._input import is_sequence
+from .._input import AnnotationTransformer, is_sequence
 from ._annotations import (
     Annotations,
-    AnnotationTransformer,
     add_impulses,
     arrange,
     as_annotations,
