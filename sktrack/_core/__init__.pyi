@@ -18,3 +18,4 @@ from ._types import Array as Array
 from ._types import Seed as Seed
 from ._types import Segment as Segment
 from ._types import Signals as Signals
+from ._warnings import warn as warn

@@ -52,16 +52,59 @@ class Channels:
         except (TypeError, ValueError) as error:
             raise type(error)(f"{parameter}: {error}") from None
 
+    def take(self, indices: list[int]) -> "Channels":
+        """Describe some of the channels, in the order given."""
+        names = self.names and tuple(self.names[index] for index in indices)
+        if self.info is None:
+            return Channels(len(indices), names)
+        import mne
 
-def channel_difference(found: Channels, expected: Channels) -> str:
-    """Say how two sets of channels differ, or return "" if nothing shows that they do."""
+        return Channels(
+            len(indices), names, info=mne.pick_info(self.info, indices, verbose="error")
+        )
+
+    def order_of(self, other: "Channels") -> list[int] | None:
+        """Return where each of another's channels is here, if only their order differs."""
+        ours, theirs = self.names or (), other.names or ()
+        if ours == theirs or sorted(ours) != sorted(theirs) or len(set(ours)) < len(ours):
+            return None
+        position = {name: index for index, name in enumerate(ours)}
+        return [position[name] for name in theirs]
+
+    @property
+    def types(self) -> Array:
+        """A number for the type of each channel; all 0 where the types are not known."""
+        if self.info is None:
+            return np.zeros(self.count, dtype=int)
+        return np.unique(self.info.get_channel_types(), return_inverse=True)[1]
+
+
+def type_gains(power: Array, kinds: Array) -> Array:
+    """Return the factor that brings each channel's kind to the mean power of the largest kind.
+
+    Flat channels do not count, and a kind that has no others is left as it is.
+    """
+    levels = np.bincount(kinds, power) / np.maximum(np.bincount(kinds, power > 0), 1)
+    return np.sqrt(np.divide(levels.max(), levels, out=np.ones(len(levels)), where=levels > 0))[
+        kinds
+    ]
+
+
+def channel_difference(found: Channels, expected: Channels, *, of_sensors: bool = False) -> str:
+    """Say how two sets of channels differ, or return "" if nothing shows that they do.
+
+    Call :meth:`Trials.in_order_of` first. ``of_sensors`` stands in for a missing ``info``.
+    """
     if found.names and expected.names and found.names != expected.names:
         missing = [name for name in expected.names if name not in found.names]
         extra = [name for name in found.names if name not in expected.names]
         if not missing and not extra:
             return "the order differs. Reorder the channels."
         parts = [f"{k} {v[:10]}" for k, v in (("missing", missing), ("unexpected", extra)) if v]
-        return f"{', '.join(parts)}. Pick the same channels, or interpolate the bad ones."
+        advice = "Pick the same channels."
+        if found.info is not None or expected.info is not None or of_sensors:
+            advice += " If other channels are bad in each recording, put InterpolateBads first."
+        return f"{', '.join(parts)}. {advice}"
     if found.count != expected.count:
         return f"{found.count} instead of {expected.count}. Pass the same channels."
     pairs = zip(found.vertices or (), expected.vertices or (), strict=False)

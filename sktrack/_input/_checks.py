@@ -7,28 +7,73 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Signals, check_number
-from ._channels import channel_difference
+from .._core import Signals, check_number, warn
+from ._channels import Channels, channel_difference
 from ._convert import TRIAL_LAYOUT, as_trials
+from ._origins import check_origins
 from ._trials import Trials
 
 
 def check_signals(
-    estimator: Any, X: Signals, *, reset: bool = True, vector: bool = False
+    estimator: Any, X: Signals, *, reset: bool = True, vector: bool = False, project: bool = True
 ) -> Trials:
     """Check and convert ``X`` for an estimator.
 
     With ``reset``, in ``fit``, this sets ``n_features_in_``, ``channels_in_``, ``sfreq_`` if the
     estimator has an ``sfreq`` parameter, and ``feature_names_in_`` if the channels have names.
-    Otherwise the estimator must be fitted, and ``X`` must agree with those.
+    Otherwise the estimator must be fitted, and ``X`` must agree with those; named channels come
+    back in the order seen at fit.
     """
     if not reset:
         check_is_fitted(estimator)
-    source = as_trials(X, vector=vector)
+    source = as_trials(
+        X, vector=vector, project=project and (reset or applies_projectors(estimator))
+    )
     if reset:
         _refuse_transposed(source)
     (source,) = _settle(estimator, reset, source)
     return source
+
+
+def applies_projectors(estimator: Any) -> bool:
+    """Tell whether a fitted model does. One that the first release stored does not."""
+    return getattr(estimator, "_projects", False)
+
+
+def check_unmarked(trials: Trials, name: str | None = None) -> None:
+    """Refuse data of which nothing is left to learn from, and warn if that is less than half."""
+    if trials.flags is None:
+        return
+    name = name or trials.name
+    marks = (trials.marks(index) for index in range(len(trials)))
+    share = sum(np.count_nonzero(own) for own in marks if own is not None) / trials.lengths.sum()
+    advice = (
+        "One masked channel, or an annotation that names one, spoils the whole time point: leave "
+        "out channels that are bad throughout. Unmark artefacts that have been cleaned."
+    )
+    if share == 1:
+        raise ValueError(f"{name}: every sample is marked as bad, so nothing is left. {advice}")
+    if share > 0.5:
+        warn(f"{name}: {share:.0%} of the samples, more than half, are marked as bad. {advice}")
+
+
+def check_left_out(n_kept: int, n_all: int, what: str, advice: str) -> None:
+    """Do as :func:`check_unmarked` for epochs or windows, which are left out whole."""
+    if not n_kept:
+        raise ValueError(f"All {n_all} {what} touch a span marked as bad, or a seam. {advice}")
+    if 2 * n_kept < n_all:
+        warn(
+            f"{n_all - n_kept} of {n_all} {what}, more than half, touch a span marked as bad or a "
+            f"seam, and are left out. {advice}"
+        )
+
+
+def match_channels(signal: Trials, expected: Channels, than: str) -> Trials:
+    """Return a signal with the expected channels in their order, or say that it has others."""
+    signal = signal.in_order_of(expected)
+    if difference := channel_difference(signal.channels, expected):
+        raise ValueError(f"{signal.name} has other channels than {than}: {difference}")
+    return signal
 
 
 def forget_fit(estimator: Any) -> None:
@@ -37,12 +82,12 @@ def forget_fit(estimator: Any) -> None:
         delattr(estimator, name)
 
 
-def check_stateless(estimator: Any, X: Signals, *, vector: bool = False) -> Trials:
+def check_stateless(estimator: Any, X: Signals, **options: bool) -> Trials:
     """Check ``X`` for a transformer that needs no ``fit``, and against ``fit`` if there was one."""
     if hasattr(estimator, "channels_in_"):
-        return check_signals(estimator, X, reset=False, vector=vector)
+        return check_signals(estimator, X, reset=False, **options)
     # A copy takes the attributes that the check sets.
-    return check_signals(copy(estimator), X, vector=vector)
+    return check_signals(copy(estimator), X, **options)
 
 
 def check_paired(
@@ -58,18 +103,23 @@ def check_paired(
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
-    source, target = _settle(estimator, reset, *as_pair(X, y))
+    pair = as_pair(X, y, project=reset or applies_projectors(estimator))
+    source, target = _settle(estimator, reset, *pair)
+    check_unmarked(source, "X and y")
     if reset:
         estimator.channels_out_ = target.channels
-    elif difference := channel_difference(target.channels, estimator.channels_out_):
-        raise ValueError(f"y has other channels than at fit: {difference}")
-    return source, target
+    return source, match_channels(target, estimator.channels_out_, "at fit")
 
 
-def as_pair(X: Signals, y: Signals, names: tuple[str, str] = ("X", "y")) -> tuple[Trials, Trials]:
-    """Convert two signals, and check that they have the same trials, lengths and rate."""
-    source = as_trials(X, names[0])
-    target = as_trials(y, names[1], rows=not source.continuous, vector=True)
+def as_pair(
+    X: Signals, y: Signals, names: tuple[str, str] = ("X", "y"), *, project: bool = True
+) -> tuple[Trials, Trials]:
+    """Convert two signals, and check that they have the same trials, lengths and rate.
+
+    Each comes back with the marks and seams of both.
+    """
+    source = as_trials(X, names[0], project=project)
+    target = as_trials(y, names[1], rows=not source.continuous, vector=True, project=project)
     a, b = names
     if source.continuous != target.continuous:
         single, several = (source, target) if source.continuous else (target, source)
@@ -89,7 +139,8 @@ def as_pair(X: Signals, y: Signals, names: tuple[str, str] = ("X", "y")) -> tupl
     if source.n_channels == target.n_channels:
         _refuse_transposed(source)
     rate = resolve_sfreq(None, source, target)
-    return replace(source, sfreq=rate), replace(target, sfreq=rate)
+    check_origins((source.origins, target.origins), rate, names)
+    return replace(source.beside(target), sfreq=rate), replace(target.beside(source), sfreq=rate)
 
 
 def _explain_lengths(source: Trials, target: Trials, index: int) -> str:
@@ -150,8 +201,10 @@ def _settle(estimator: Any, reset: bool, *signals: Trials) -> list[Trials]:
     rate = resolve_sfreq(stated, *signals)
     settled = [replace(signal, sfreq=rate) for signal in signals]
     if not reset:
-        _check_as_at_fit(estimator, source)
+        settled[0] = settled[0].in_order_of(estimator.channels_in_)
+        _check_as_at_fit(estimator, settled[0])
         return settled
+    estimator._projects = True
     if has_rate:
         estimator.sfreq_ = settled[0].rate
     estimator.n_features_in_ = source.n_channels

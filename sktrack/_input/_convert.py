@@ -4,18 +4,34 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .._core import Array, Signals
+from .._core import Array, Signals, warn
+from ._annotations import read_flags
 from ._channels import Channels, channel_difference
-from ._mne_objects import good_data_channels, is_mne, source_space
+from ._flags import MARKED, Flags
+from ._mne_objects import (
+    good_data_channels,
+    has_pending_projectors,
+    is_epochs,
+    is_mne,
+    note_projected,
+    projector_of,
+    source_space,
+)
+from ._origins import read_origins
 from ._trials import Trials, is_sequence
+from ._values import as_floats, is_from_mne, refuse_gaps, unmask
 
 TRIAL_LAYOUT = "Trials are (n_trials, n_channels, n_times)"
 
 
 def as_trials(
-    data: Signals, name: str = "X", *, rows: bool = False, vector: bool = False
+    data: Signals,
+    name: str = "X",
+    *,
+    rows: bool = False,
+    vector: bool = False,
+    project: bool = True,
 ) -> Trials:
     """Check signals of any form and convert them, without copying arrays.
 
@@ -29,13 +45,15 @@ def as_trials(
         Read a 2-D array as (n_trials, n_times) rather than as continuous data.
     vector : bool
         Accept a 1-D array as one continuous channel.
+    project : bool
+        Apply the pending projectors of MNE objects.
     """
     if isinstance(data, Trials):
         return data
     if is_mne(data):
-        trials = _from_mne(data, name)
+        trials = _from_mne(data, name, project)
     elif is_sequence(data) and len(data) and _is_trial(data[0]):
-        trials = _from_sequence(data, name)
+        trials = _from_sequence(data, name, project)
     else:
         trials = _from_array(data, name, rows, vector)
     _check_samples(trials)
@@ -55,56 +73,71 @@ def _is_trial(item: Any) -> bool:
     # A list of lists of numbers is a table, as everywhere in scikit-learn.
     if isinstance(item, list | tuple):
         return len(item) > 0 and not np.isscalar(item[0]) and item[0] is not None
-    return is_mne(item) or hasattr(item, "vertices") or np.ndim(item) > 0
+    return is_from_mne(item) or np.ndim(item) > 0
 
 
-def as_floats(data: Any, name: str) -> Array:
-    """Convert to float64, leaving float32 as it is."""
-    if sparse.issparse(data):
-        raise TypeError(f"{name} is sparse, but dense data are required. Use {name}.toarray().")
-    if data is None or isinstance(data, str | bytes | dict):
-        raise TypeError(f"{name} must be an array or an MNE object, not {type(data).__name__}.")
-    if hasattr(data, "project") and hasattr(data, "vertices"):
-        raise TypeError(
-            f"{name} is a vector source estimate, with three values per source. Reduce it to one, "
-            "with its project method."
-        )
-    if np.ma.is_masked(data):
-        raise ValueError(f"{name} has masked values. Fill them, or cut them out.")
-    try:
-        array = np.asarray(data)
-        if array.dtype.kind != "c":
-            return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{name} must hold numbers in a regular shape: {error}") from None
-    raise ValueError(f"Complex data not supported: {name} is {array.dtype}. Pass real values.")
-
-
-def _from_mne(inst: Any, name: str) -> Trials:
-    """Convert one MNE object."""
+def _from_mne(inst: Any, name: str, project: bool) -> Trials:
     import mne
 
     if space := source_space(inst):
         vertices = list(inst.vertices)
         channels = Channels(len(inst.data), vertices=vertices, subject=inst.subject, space=space)
-        return Trials([inst.data], "continuous", channels, name, inst.sfreq, inst.tmin, inst)
+        timing = inst.sfreq, inst.tmin
+        return Trials(
+            [inst.data], "continuous", channels, name, *timing, inst, None, read_origins(inst)
+        )
     picks = good_data_channels(inst.info, name)
     info = mne.pick_info(inst.info, picks, verbose="error")
-    channels = Channels(len(picks), tuple(info["ch_names"]), info=info)
-    timing = float(info["sfreq"]), float(inst.times[0])
-    if isinstance(inst, mne.BaseEpochs):
-        # Reading epochs from disk drops the rejected ones, which would change the caller's object.
-        epochs = inst if inst.preload else inst.copy()
-        if picks[-1] - picks[0] == len(picks) - 1:  # a view, where the channels allow one
-            data = epochs.get_data(copy=False, verbose="error")[:, picks[0] : picks[-1] + 1]
-        else:
-            data = epochs.get_data(picks, verbose="error")
-        return Trials(data, "stacked", channels, name, *timing, inst)
-    return Trials([inst.get_data(picks)], "continuous", channels, name, *timing, inst)
+    # Reading epochs from disk drops the rejected ones, which would change the caller's object.
+    read = inst.copy() if is_epochs(inst) and not inst.preload else inst
+    data: Any
+    if not is_epochs(inst):
+        data = inst.get_data(picks)[None]
+    elif picks[-1] - picks[0] == len(picks) - 1:  # a view, where the channels allow one
+        data = read.get_data(copy=False, verbose="error")[:, picks[0] : picks[-1] + 1]
+    else:
+        data = read.get_data(picks, verbose="error")
+    trials = Trials(
+        as_floats(data, name),
+        "stacked" if is_epochs(inst) else "continuous",
+        Channels(len(picks), tuple(info["ch_names"]), info=info),
+        name,
+        float(info["sfreq"]),
+        float(inst.times[0]),
+        inst,
+        read_flags(read),
+        read_origins(read),
+    )
+    if not (project and has_pending_projectors(inst)):
+        return trials
+    _check_samples(trials)  # while an error can still name the channel
+    with np.errstate(invalid="ignore", over="ignore"):
+        data = projector_of(info) @ data
+    note_projected(info)
+    return replace(trials, data=data, projected=True)
+
+
+def _flags_of_mask(mask: Array | None) -> Flags:
+    """Mark the time points at which any channel of (n_channels, n_times) is masked."""
+    return None if mask is None or not mask.any() else np.any(mask, axis=0) * np.uint8(MARKED)
+
+
+def _column_names(table: Any) -> tuple[str, ...] | None:
+    columns = tuple(getattr(table, "columns", ()))
+    return columns if columns and all(isinstance(column, str) for column in columns) else None
 
 
 def _from_array(data: Any, name: str, rows: bool, vector: bool) -> Trials:
-    array = as_floats(data, name)
+    array, mask = unmask(data, name)
+    trials = _lay_out(array, data, name, rows, vector)
+    if mask is None:
+        return trials
+    return replace(
+        trials, flags=list(map(_flags_of_mask, _lay_out(mask, data, name, rows, vector)))
+    )
+
+
+def _lay_out(array: Array, data: Any, name: str, rows: bool, vector: bool) -> Trials:
     if array.ndim == 3:
         return Trials(array, "stacked", Channels(array.shape[1]), name, original=data)
     if array.ndim == 2 and rows:
@@ -114,9 +147,8 @@ def _from_array(data: Any, name: str, rows: bool, vector: bool) -> Trials:
             raise ValueError(
                 f"{name} has 0 feature(s) (shape={array.shape}) while a minimum of 1 is required."
             )
-        columns = tuple(getattr(data, "columns", ()))
-        names = columns if columns and all(isinstance(c, str) for c in columns) else None
-        return Trials([array.T], "continuous", Channels(array.shape[1], names), name, original=data)
+        channels = Channels(array.shape[1], _column_names(data))
+        return Trials([array.T], "continuous", channels, name, original=data)
     if array.ndim == 1 and (vector or not array.size):
         return Trials([array[None]], "continuous", Channels(1, squeezed=True), name, original=data)
     advice = f" Reshape your data with {name}.reshape(-1, 1)." if array.ndim == 1 else ""
@@ -126,17 +158,18 @@ def _from_array(data: Any, name: str, rows: bool, vector: bool) -> Trials:
     )
 
 
-def _from_sequence(items: Any, name: str) -> Trials:
+def _from_sequence(items: Any, name: str, project: bool) -> Trials:
     if len({is_mne(item) for item in items}) > 1:
         raise TypeError(f"{name} mixes MNE objects and arrays. Pass one kind.")
     if is_mne(items[0]):
-        return _join([_from_mne(item, name) for item in items], items)
+        return _join([_from_mne(item, name, project) for item in items], items)
     if isinstance(items[0], tuple) and [np.ndim(part) for part in items[0]] == [2, 1]:
         raise TypeError(
             f"{name} holds (data, times) pairs, which a splitter makes of a single Raw. Cut the "
             "recording into trials first."
         )
-    arrays = [as_floats(item, f"Trial {i} of {name}") for i, item in enumerate(items)]
+    unmasked = [unmask(item, f"Trial {i} of {name}") for i, item in enumerate(items)]
+    arrays = [array for array, _ in unmasked]
     for index, (item, array) in enumerate(zip(items, arrays, strict=True)):
         if array.ndim not in (1, 2):
             raise ValueError(
@@ -155,13 +188,40 @@ def _from_sequence(items: Any, name: str) -> Trials:
                 f"Trial {index} of {name} has {len(array)} channels, but trial 0 has "
                 f"{len(arrays[0])}. A trial is (n_channels, n_times): {advice}."
             )
-    channels = Channels(len(arrays[0]), squeezed=squeezed)
-    return Trials(arrays, "sequence", channels, name, original=items)
+    flags = [None if mask is None else _flags_of_mask(np.atleast_2d(mask)) for _, mask in unmasked]
+    channels = Channels(len(arrays[0]), _match_columns(items, arrays, name), squeezed)
+    return Trials(arrays, "sequence", channels, name, original=items, flags=flags)
+
+
+def _match_columns(items: Any, arrays: list[Array], name: str) -> tuple[str, ...] | None:
+    """Bring the ``arrays`` of DataFrames into the order of the first one, and return its names."""
+    named = {
+        i: Channels(len(names), names) for i, x in enumerate(items) if (names := _column_names(x))
+    }
+    if not named:
+        return None
+    first, agreed = min(named), True
+    for index, channels in named.items():
+        if order := channels.order_of(named[first]):
+            arrays[index] = arrays[index][order]
+        elif difference := channel_difference(channels, named[first]):
+            if set(channels.names or ()) & set(named[first].names or ()):
+                raise ValueError(
+                    f"Trial {index} of {name} has other columns than trial {first}: {difference}"
+                )
+            agreed = False
+    if not agreed:
+        warn(
+            f"Some trials of {name} share no column name with trial {first}, so their columns are "
+            "matched by position. Give them the same names, or pass arrays."
+        )
+    return named[first].names if agreed else None
 
 
 def _join(parts: list[Trials], original: Any) -> Trials:
     first = parts[0]
-    for index, part in enumerate(parts):
+    for index in range(1, len(parts)):
+        part = parts[index] = parts[index].in_order_of(first.channels)
         where = f"Item {index} of {first.name}"
         if not np.isclose(part.rate, first.rate, rtol=1e-6):
             raise ValueError(
@@ -172,7 +232,16 @@ def _join(parts: list[Trials], original: Any) -> Trials:
             raise ValueError(f"{where} has other good channels than item 0: {difference}")
     data = [trial for part in parts for trial in part]
     stacked = all(part.form == "stacked" for part in parts) and len({t.shape for t in data}) == 1
-    return replace(first, data=data, form="stacked" if stacked else "sequence", original=original)
+    origins = [origin for part in parts for origin in part.origins or ()]
+    return replace(
+        first,
+        data=data,
+        form="stacked" if stacked else "sequence",
+        original=original,
+        flags=[part.flags_of(k) for part in parts for k in range(len(part))],
+        origins=origins if len(origins) == len(data) else None,
+        projected=any(part.projected for part in parts),
+    )
 
 
 def _check_samples(trials: Trials) -> None:
@@ -185,14 +254,4 @@ def _check_samples(trials: Trials) -> None:
                 f"{where} is empty: {trial.shape[0]} channels, {trial.shape[1]} samples. "
                 "Leave it out."
             )
-        with np.errstate(over="ignore", invalid="ignore"):
-            # A sum needs no memory, and is finite only if every term is.
-            if np.isfinite(np.einsum("ij->", trial)) or np.isfinite(trial).all():
-                continue
-        channel, sample = np.argwhere(~np.isfinite(trial))[0]
-        label = repr(trials.channels.names[channel]) if trials.channels.names else channel
-        kind = "NaN" if np.isnan(trial[channel, sample]) else "infinity"
-        raise ValueError(
-            f"{where} contains {kind} in channel {label}, first at sample {sample}. Interpolate "
-            "the gap, or leave out that trial or channel."
-        )
+        refuse_gaps(trial, trials.flags_of(index), trials.channels.names, where)

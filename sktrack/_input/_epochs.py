@@ -7,12 +7,14 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from .._core import Array, Signals
-from ._checks import check_signals, resolve_sfreq
+from ._checks import check_left_out, check_signals, resolve_sfreq
 from ._convert import TRIAL_LAYOUT
 
 
-def check_epochs(estimator: Any, X: Signals, *, reset: bool = True) -> Array:
+def check_epochs(estimator: Any, X: Signals, *, reset: bool = True) -> tuple[Array, Array]:
     """Do as :func:`check_signals`, and return one (n_trials, n_channels, n_times) array.
+
+    Marked spans are bridged, and a second array says which trials are intact.
 
     With ``reset`` this also sets ``n_times_in_`` and, from MNE objects, ``sfreq_`` and ``tmin_``.
     Otherwise the trials must have that time axis.
@@ -23,11 +25,11 @@ def check_epochs(estimator: Any, X: Signals, *, reset: bool = True) -> Array:
             "for trials of one channel pass X[:, np.newaxis], for one trial X[np.newaxis]."
         )
     trials = check_signals(estimator, X, reset=reset)
-    data = trials.stacked()
+    data = trials.bridged().stacked()
     if reset:
         estimator.n_times_in_ = data.shape[2]
         estimator.sfreq_, estimator.tmin_ = trials.sfreq, trials.tmin
-        return data
+        return data, trials.intact
     rate = resolve_sfreq(estimator.sfreq_, trials)
     if data.shape[2] != estimator.n_times_in_:
         raise ValueError(
@@ -40,7 +42,13 @@ def check_epochs(estimator: Any, X: Signals, *, reset: bool = True) -> Array:
             f"The trials of X start at {trials.tmin:g} s, but those at fit at {start:g} s. Cut "
             "them in the same way."
         )
-    return data
+    return data, trials.intact
+
+
+def intact_epochs(intact: Array) -> Any:
+    """Return an index of the trials that a classifier may learn from and be scored on."""
+    check_left_out(int(intact.sum()), len(intact), "trials of X", "Mark less, or shorten them.")
+    return slice(None) if intact.all() else np.flatnonzero(intact)
 
 
 def check_labels(y: Any, n_trials: int) -> Array:

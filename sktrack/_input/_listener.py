@@ -17,7 +17,8 @@ class Recording:
     Parameters
     ----------
     eeg : ndarray of shape (n_channels, n_times) or mne.io.Raw
-        The EEG. Of a Raw, the good data channels are used.
+        The EEG. Of a Raw, the good data channels are used. Spans that are annotated as bad, or
+        masked here or in ``speech``, are left out.
     speech : dict of str to ndarray of shape (n_times,)
         Features of the clean speech at the rate of the EEG, such as ``"envelope"``.
     sentences : array-like of shape (n_sentences, 2), optional

@@ -1,7 +1,7 @@
 """Taking samples out of MNE objects, and putting them back."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,11 @@ def is_mne(value: Any) -> bool:
 def is_raw(value: Any) -> bool:
     """Tell whether a value is an :class:`mne.io.Raw`."""
     return is_mne(value) and hasattr(value, "first_samp")
+
+
+def is_epochs(value: Any) -> bool:
+    """Tell whether a value is an :class:`mne.Epochs`."""
+    return is_mne(value) and hasattr(value, "events")
 
 
 def _source_types() -> dict[str, Any]:
@@ -81,24 +86,42 @@ def info_at_rate(info: Any, sfreq: float) -> Any:
         return stand_in.resample(sfreq, npad=0).info
 
 
-def with_data(inst: Any, arrays: Iterable[Array]) -> Any:
-    """Copy an MNE object, taking from ``arrays`` as many trials as it holds."""
+def has_pending_projectors(inst: Any) -> bool:
+    """Tell whether an MNE object has projectors that are not applied yet."""
+    return hasattr(inst, "info") and not all(item["active"] for item in inst.info["projs"])
+
+
+def projector_of(info: Any) -> Array:
+    """Return the matrix that ``apply_proj`` multiplies the channels of an Info by."""
     import mne
 
-    remaining = iter(arrays)
+    with mne.use_log_level("error"):
+        return mne.io.RawArray(np.eye(info["nchan"]), info.copy()).apply_proj().get_data()
+
+
+def note_projected(info: Any) -> None:
+    """Record in an Info that its projectors have been applied."""
+    for item in info["projs"]:
+        item["active"] = True
+
+
+def with_data(inst: Any, arrays: Iterator[Array], names: Any, projected: bool) -> Any:
+    """Copy an MNE object, taking the channels ``names`` of each of its trials from ``arrays``."""
+    import mne
+
     inst = inst.copy()
     if source_space(inst):
-        inst.data = next(remaining)
+        inst.data = next(arrays)
         return inst
-    picks = good_data_channels(inst.info)
-    if isinstance(inst, mne.Evoked):
-        inst.data[picks] = next(remaining)
-        return inst
+    picks = [inst.ch_names.index(name) for name in names]
     with mne.use_log_level("error"):
-        inst.load_data()
-        if isinstance(inst, mne.BaseEpochs):
-            data = np.stack([next(remaining) for _ in range(len(inst))])
+        if isinstance(inst, mne.Evoked):
+            inst.data[picks] = next(arrays)
+        elif isinstance(inst.load_data(), mne.BaseEpochs):
+            data = np.stack([next(arrays) for _ in range(len(inst))])
             inst.get_data(copy=False)[:, picks] = data
         else:
-            inst[picks, :] = next(remaining)
+            inst[picks, :] = next(arrays)
+    if projected:
+        note_projected(inst.info)
     return inst

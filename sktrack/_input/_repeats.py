@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._core import Array, unit_deviations
+from ._trials import Trials
 
 _N_PROBES = 256
 
@@ -14,21 +15,24 @@ def label_repeats(stimuli: Iterable[Array], threshold: float = 0.99, slack: int 
 
     Two stimuli of shape (n_features, n_times) or (n_times,) are repeats if their lengths differ
     by at most ``slack`` samples and they correlate above ``threshold``, on average over the
-    features that vary. Gain, offset and rounding therefore do not hide a repeat.
+    features that vary. Gain, offset and rounding therefore do not hide a repeat. Of
+    :class:`Trials`, only the samples that are marked in neither of the two are compared.
     """
     labels: list[int] = []
-    firsts: list[Array] = []
+    firsts: list[tuple[Array, Array | None]] = []
     lengths = np.empty(0, dtype=int)
     probes = np.empty((0, _N_PROBES))
-    for stimulus in map(np.atleast_2d, stimuli):
-        probe = _probe(stimulus)
-        # The probes rule out most pairs; a sparse or flat opening says nothing either way.
+    own = stimuli.alone() if isinstance(stimuli, Trials) else None
+    for index, stimulus in enumerate(map(np.atleast_2d, stimuli)):
+        marked = stimulus, None if own is None else own.marks(index)
+        probe = _probe(stimulus) if marked[1] is None else np.zeros(_N_PROBES)
+        # The probes rule out most pairs; a sparse, flat or marked stimulus has none.
         alike = (probes @ probe > threshold - 0.3) | ~probes.any(axis=1) | (not probe.any())
         candidates = np.flatnonzero(alike & (np.abs(lengths - stimulus.shape[1]) <= slack)).tolist()
-        label = next((k for k in candidates if _similarity(firsts[k], stimulus) > threshold), None)
+        label = next((k for k in candidates if _are_alike(firsts[k], marked, threshold)), None)
         if label is None:
             label = len(firsts)
-            firsts.append(stimulus)
+            firsts.append(marked)
             lengths = np.append(lengths, stimulus.shape[1])
             probes = np.vstack([probes, probe])
         labels.append(int(label))
@@ -43,8 +47,22 @@ def _probe(stimulus: Array) -> Array:
     return unit_deviations(np.bincount(np.arange(len(signal)) % _N_PROBES, signal, _N_PROBES))
 
 
-def _similarity(a: Array, b: Array) -> float:
+def _are_alike(
+    one: tuple[Array, Array | None], other: tuple[Array, Array | None], threshold: float
+) -> bool:
+    a, b = one[0], other[0]
     n_times = min(a.shape[1], b.shape[1])
-    a, b = unit_deviations(a[:, :n_times]), unit_deviations(b[:, :n_times])
+    marks = [own[:n_times] for _, own in (one, other) if own is not None]
+    if not marks:
+        return _similarity(a[:, :n_times], b[:, :n_times]) > threshold
+    rows = np.flatnonzero(~np.any(marks, axis=0))
+    # The first feature stands in for the probe. A few samples could agree by chance.
+    if len(rows) < min(n_times, 8) or _similarity(a[:1, rows], b[:1, rows]) <= threshold - 0.3:
+        return False
+    return _similarity(a[:, rows], b[:, rows]) > threshold
+
+
+def _similarity(a: Array, b: Array) -> float:
+    a, b = unit_deviations(a), unit_deviations(b)
     n_varying = np.count_nonzero(a.any(axis=1) | b.any(axis=1))
     return float(np.vdot(a, b) / n_varying) if n_varying else 1.0

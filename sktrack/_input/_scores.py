@@ -1,20 +1,75 @@
-"""Scoring predictions of trials."""
+"""Which samples are scored together, and the correlation over them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from .._core import Array, check_weights, correlate
+from .._core import Array, Segment, check_weights, correlate
+from ._flags import BESIDE, MARKED
 from ._trials import Trials
+
+# A remnant shorter than this share of the longest run would count as much, with far more noise.
+_SMALLEST_SHARE = 0.05
+_FEWEST_SAMPLES = 3
+
+
+def scored_runs(trials: Trials) -> list[Segment]:
+    """Return the runs, less those that marks and seams have left too short for a score."""
+    runs = trials.runs()
+    if trials.flags is None:
+        return runs
+    counts = []
+    for index, start, stop in runs:
+        flags = trials.flags[index]
+        n_marked = 0 if flags is None else np.count_nonzero(flags[start:stop] & (MARKED | BESIDE))
+        counts.append(stop - start - int(n_marked))
+    fewest = max(_FEWEST_SAMPLES, _SMALLEST_SHARE * max(counts))
+    pairs = zip(runs, counts, strict=True)
+    return [run for run, count in pairs if count >= fewest or trials.flags[run[0]] is None]
+
+
+def runs_as_trials(trials: Trials) -> Trials:
+    """Make the runs of one recording its trials, if it has several. Pauses are left out."""
+    if not trials.continuous or len(scored_runs(trials)) < 2:
+        return trials
+    return replace(trials.cut(scored_runs(trials)), form="sequence")
+
+
+def run_correlations(
+    target: Trials, predictions: Iterable[Array], metric: str, sample_weight: Array | None = None
+) -> Iterator[tuple[int, Array, float]]:
+    """Yield the trial, each channel's r over the unmarked samples, and the weight of each run.
+
+    ``sample_weight`` is per trial, or per time point of continuous data.
+    """
+    count, unit = (target.lengths[0], "time point") if target.continuous else (len(target), "trial")
+    weights = check_weights(sample_weight, count, unit)
+    spans: list[list[slice]] = [[] for _ in range(len(target))]
+    for index, start, stop in scored_runs(target):
+        spans[index].append(slice(start, stop))
+    by_time = weights if target.continuous else None
+    for index, (truth, prediction) in enumerate(zip(target, predictions, strict=True)):
+        marks = target.marks(index)
+        if by_time is not None and not by_time.all():
+            marks = by_time == 0 if marks is None else marks | (by_time == 0)
+        for span in spans[index]:
+            rows = span if marks is None else span.start + np.flatnonzero(~marks[span])
+            if by_time is None:
+                weight = 1.0 if weights is None else weights[index]
+                yield index, correlate(truth[:, rows], prediction[:, rows], metric), weight
+            elif (own := by_time[rows]).size:
+                yield index, correlate(truth[:, rows], prediction[:, rows], metric, own), own.mean()
 
 
 def average_correlation(
     target: Trials, predictions: Iterable[Array], metric: str, sample_weight: Array | None
 ) -> Array:
-    """Return each channel's r, averaged over trials. A sample is a trial, or else a time point."""
-    if target.continuous:
-        weights = check_weights(sample_weight, target.lengths[0], "time point")
-        return correlate(target[0], next(iter(predictions)), metric, weights)
-    weights = check_weights(sample_weight, len(target))
-    r = [correlate(a, b, metric) for a, b in zip(target, predictions, strict=True)]
-    return np.average(r, axis=0, weights=weights)
+    """Return each channel's r, averaged over the runs of all trials."""
+    found = list(run_correlations(target, predictions, metric, sample_weight))
+    if not any(weight for _, _, weight in found):
+        raise ValueError(
+            "Nothing is left to score: the samples are marked as bad, or have no weight. Leave out "
+            "these trials."
+        )
+    return np.average([r for _, r, _ in found], axis=0, weights=[weight for *_, weight in found])

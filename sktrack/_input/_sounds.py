@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from .._core import Signals
+from .._core import Signals, warn
 from ._checks import resolve_sfreq
 from ._convert import as_trials
 from ._trials import Trials, is_sequence
@@ -46,6 +46,16 @@ def as_sounds(data: Signals, sfreq: float | None, name: str = "X") -> Trials:
     if hasattr(first, "columns") and "label" in first.columns:
         raise TypeError(f"{name} holds annotation tables, but sounds are required here.")
     sounds = as_trials(data, name, vector=True)
+    if any(sounds.marks(index) is not None for index in range(len(sounds))):
+        if sounds.channels.info is None:
+            raise ValueError(f"{name} has masked values, but a sound must be whole. Mask the EEG.")
+        warn(
+            f"{name} has spans annotated as bad. A sound is used whole, and the output does not "
+            "carry them: keep them on the EEG."
+        )
+        for sound in sounds:
+            if not np.isfinite(sound).all():
+                raise ValueError(f"{name} contains NaN or infinity, but a sound must be whole.")
     if sounds.n_channels > 1:
         n_channels, n_times = sounds[0].shape
         if sounds.continuous and n_channels > n_times:
@@ -57,7 +67,7 @@ def as_sounds(data: Signals, sfreq: float | None, name: str = "X") -> Trials:
             f"The sounds in {name} have {n_channels} channels and {n_times} samples, but must be "
             "mono. Pick one channel or average them, as sktrack.io.read_audio does."
         )
-    sounds = replace(sounds, sfreq=resolve_sfreq(sfreq, sounds))
+    sounds = replace(sounds, sfreq=resolve_sfreq(sfreq, sounds), flags=None)
     if sounds.rate < 1000:
         raise ValueError(
             f"sfreq is {sounds.rate:g} Hz, too low for a sound. Pass the rate of the audio in Hz."

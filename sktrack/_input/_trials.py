@@ -1,14 +1,27 @@
 """The one representation that every data form is converted to, and the way back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from .._core import Array, Signals
+from .._core import Array, Segment, Signals
 from ._channels import Channels
+from ._flags import (
+    BESIDE,
+    MARKED,
+    SEAM,
+    Flags,
+    Span,
+    bridge,
+    marks_of,
+    runs_of,
+    slice_flags,
+    stretches_of,
+)
 from ._mne_objects import is_mne, with_data
+from ._origins import Origin, odd_start
 
 #: How trials are held: along the first axis of one array, in a sequence, or not at all.
 Form = Literal["stacked", "sequence", "continuous"]
@@ -16,10 +29,14 @@ Form = Literal["stacked", "sequence", "continuous"]
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Checked signals: finite float32 or float64 arrays of shape (n_channels, n_times_i).
+    """Checked signals: float32 or float64 arrays of shape (n_channels, n_times_i).
 
     Continuous data are one trial. The arrays may be views of the caller's data: never write to
-    them. ``sfreq`` and ``tmin`` are None where nothing gave them.
+    them. ``sfreq``, ``tmin`` and ``origins`` are None where nothing gave them.
+
+    ``flags`` holds each trial's marks and seams, and is None if there are none. A marked sample may
+    hold anything, NaN too, and all others are finite. So read samples through :meth:`unmarked`,
+    :meth:`by_stretch` or :meth:`bridged`.
     """
 
     data: Sequence[Array] | Array
@@ -29,6 +46,14 @@ class Trials:
     sfreq: float | None = None
     tmin: float | None = None
     original: Any = field(default=None, repr=False)
+    flags: Sequence[Flags] | None = field(default=None, repr=False)
+    origins: Sequence[Origin] | None = field(default=None, repr=False)
+    #: Whether pending projectors were applied to get these samples.
+    projected: bool = False
+
+    def __post_init__(self) -> None:
+        if self.flags is not None and all(own is None or not own.any() for own in self.flags):
+            object.__setattr__(self, "flags", None)
 
     def __len__(self) -> int:
         return len(self.data)
@@ -69,16 +94,125 @@ class Trials:
             )
         return self.sfreq
 
-    def segments(self) -> list[tuple[int, int, int]]:
+    def flags_of(self, index: int) -> Flags:
+        """Return the flags of one trial."""
+        return None if self.flags is None else self.flags[index]
+
+    def flags_with(self, more: Sequence[Flags]) -> list[Flags]:
+        """Return the flags of each trial, joined with further ones."""
+        pairs = ((self.flags_of(index), other) for index, other in enumerate(more))
+        return [b if a is None else a if b is None else a | b for a, b in pairs]
+
+    def marks(self, index: int) -> Array | None:
+        """Return which samples of a trial are marked, here or in its pair; None if none is."""
+        return marks_of(self.flags_of(index))
+
+    def usable(self, index: int) -> Array:
+        """Return which samples of a trial are not marked."""
+        marks = self.marks(index)
+        return np.ones(self.data[index].shape[1], dtype=bool) if marks is None else ~marks
+
+    @property
+    def intact(self) -> Array:
+        """Whether each trial is free of marks and seams."""
+        return np.array([own is None or not own.any() for own in self.flags or [None] * len(self)])
+
+    def beside(self, other: "Trials") -> Self:
+        """Take over the seams of a signal that runs beside this one, and note its marks."""
+        if other.flags is None:
+            return self
+        shared = [
+            None if own is None else own & SEAM | np.uint8(BESIDE) * (own & (MARKED | BESIDE) != 0)
+            for own in other.flags
+        ]
+        return replace(self, flags=self.flags_with(shared))
+
+    def alone(self) -> Self:
+        """Forget the marks of the pair: predictions may read what is unmarked in this signal."""
+        if self.flags is None:
+            return self
+        return replace(self, flags=[f if f is None else f & ~np.uint8(BESIDE) for f in self.flags])
+
+    def runs(self) -> list[Segment]:
+        """Return the parts between the seams."""
+        return self._parts(runs_of)
+
+    def stretches(self) -> list[Segment]:
+        """Return the parts between the seams and the marks."""
+        return self._parts(stretches_of)
+
+    def _parts(self, find: Callable[[Flags, int], list[Span]]) -> list[Segment]:
+        return [(i, *span) for i, _, n in self.segments() for span in find(self.flags_of(i), n)]
+
+    def cut(self, segments: Sequence[Segment]) -> Self:
+        """Make trials of segments, without copying them. They keep their marks and seams."""
+        data = [self.data[index][:, start:stop] for index, start, stop in segments]
+        flags = self.flags and [
+            slice_flags(self.flags[i], start, stop) for i, start, stop in segments
+        ]
+        stackable = self.form == "stacked" and len({piece.shape for piece in data}) == 1
+        form = self.form if stackable or len(data) == len(self) == 1 else "sequence"
+        return replace(self, data=data, form=form, flags=flags, origins=None, original=None)
+
+    def unmarked(self) -> Self:
+        """Return the stretches as trials, which have neither marks nor seams."""
+        return self if self.flags is None else self.cut(self.stretches())
+
+    def bridged(self) -> Self:
+        """Return the trials with a straight line through each marked span. The marks stay."""
+        if self.flags is None:
+            return self
+        return replace(self, data=list(map(bridge, self.data, self.flags)))
+
+    def by_stretch(self, function: Callable[[Array], Array], fill: Array) -> Iterator[Array]:
+        """Yield each trial's output in full, from a function that sees one stretch at a time.
+
+        ``fill``, with a value per output channel, stands at the marked samples.
+        """
+        for index, trial in enumerate(self.data):
+            if (flags := self.flags_of(index)) is None:
+                yield function(trial)
+                continue
+            output = np.repeat(fill[:, None], trial.shape[1], axis=1)
+            for start, stop in stretches_of(flags, trial.shape[1]):
+                output[:, start:stop] = function(trial[:, start:stop])
+            yield output
+
+    def pick(self, indices: Sequence[int]) -> Self:
+        """Select or reorder channels."""
+        rows = list(indices)
+        whole = isinstance(self.data, np.ndarray)
+        data = np.asarray(self.data)[:, rows] if whole else [trial[rows] for trial in self.data]
+        return replace(self, data=data, channels=self.channels.take(rows))
+
+    def in_order_of(self, channels: Channels) -> Self:
+        """Bring named channels into the order of others, if those have the same names."""
+        order = self.channels.order_of(channels)
+        return self if order is None else self.pick(order)
+
+    def segments(self) -> list[Segment]:
         """Return every trial whole, as (trial, start, stop)."""
         return [(index, 0, trial.shape[1]) for index, trial in enumerate(self.data)]
 
     def take(self, indices: Sequence[int] | Array) -> Self:
         """Select trials, without copying them."""
-        return replace(self, data=[self.data[i] for i in indices], original=None)
+        data = [self.data[i] for i in indices]
+        flags = self.flags and [self.flags[i] for i in indices]
+        origins = self.origins and [self.origins[i] for i in indices]
+        tmin = origins[0].tmin if origins else self.tmin
+        return replace(self, data=data, flags=flags, origins=origins, tmin=tmin, original=None)
+
+    def check_same_start(self) -> None:
+        """Refuse trials that start at different times, where they are compared by position."""
+        if (odd := odd_start(self.origins, self.sfreq, self.name)) and self.lengths.max() > 1:
+            raise ValueError(f"{odd} Their samples are compared by position here: crop them alike.")
 
     def stacked(self) -> Array:
-        """Return one array of shape (n_trials, n_channels, n_times), a view where possible."""
+        """Return one array of shape (n_trials, n_channels, n_times), a view where possible.
+
+        This is for comparing trials by position, so they must cover the same times.
+        """
+        self.check_same_start()
         if isinstance(self.data, np.ndarray):
             return self.data
         lengths = self.lengths
@@ -101,12 +235,17 @@ class Trials:
 
         A sequence always gives an object array, even if its trials happen to be equally long:
         ``cross_val_predict`` can then join the folds. ``squeeze`` drops an axis of one output.
+        Samples that are marked in this signal come back masked.
         """
         squeeze = squeeze and len(arrays[0]) == 1
+        marks = [marks_of(own, MARKED) for own in self.flags or ()]
+        if any(own is not None for own in marks):
+            arrays = [_masked(array, own) for array, own in zip(arrays, marks, strict=True)]
+            arrays = np.ma.stack(arrays) if self.form == "stacked" else arrays
         if self.form == "continuous":
             return arrays[0][0] if squeeze else arrays[0].T
         if self.form == "stacked":
-            return np.asarray(arrays)[:, 0] if squeeze else np.asarray(arrays)
+            return np.asanyarray(arrays)[:, 0] if squeeze else np.asanyarray(arrays)
         return object_array([array[0] if squeeze else array for array in arrays])
 
     def like(self, arrays: Sequence[Array] | Array) -> Signals:
@@ -115,16 +254,23 @@ class Trials:
         The channels must be the same. In MNE objects the lengths must be too, and the channels
         that were not in use are carried over.
         """
+        remaining, names = iter(arrays), self.channels.names
         if is_mne(self.original):
-            return with_data(self.original, arrays)
+            return with_data(self.original, remaining, names, self.projected)
         if is_sequence(self.original) and is_mne(self.original[0]):
-            remaining = iter(arrays)
-            return [with_data(item, remaining) for item in self.original]
+            return [with_data(item, remaining, names, self.projected) for item in self.original]
         output = self.arrange(arrays, squeeze=self.channels.squeezed)
         if hasattr(self.original, "iloc") and output.ndim == 2:
             index = self.original.index if len(output) == len(self.original) else None
-            return type(self.original)(output, index=index, columns=self.original.columns)
+            columns = self.original.columns
+            columns = columns if names in (None, tuple(columns)) else list(names or ())
+            return type(self.original)(output, index=index, columns=columns)
         return output
+
+
+def _masked(array: Array, marks: Array | None) -> Array:
+    mask = np.broadcast_to(False if marks is None else marks, array.shape)
+    return np.ma.MaskedArray(array, mask.copy())
 
 
 def is_sequence(value: Any) -> bool:

@@ -1,6 +1,6 @@
 """Everything that a linear model with lags needs to know about data, without the lag matrix."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,7 +10,9 @@ import numpy as np
 from .._core import Array, Segment
 from ._covariance import LaggedCovariance
 from ._lags import Lags
-from ._products import TrialSource, lagged_products, read_samples
+from ._products import TrialSource, Weights, lagged_products, read_samples
+
+_FEWEST_EDGES = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,21 @@ class NormalEquations:
     y_mean: Array
     pad: Array  # what stands for each feature outside a trial
     spread: Array  # each feature's largest diagonal entry of the centred covariance
-    n_rows: int
+    n_rows: float  # the sum of their weights
+
+    def scaled(self, gains: Array) -> Self:
+        """Return the equations of the features times one gain each."""
+        old, columns = self.covariance, np.resize(gains, self.covariance.size)
+        first = old.first * gains[:, None, None] * gains
+        covariance = replace(old, first=first, edges=old.edges * gains, terms=old.terms * columns)
+        return replace(
+            self,
+            covariance=covariance,
+            cross=self.cross * columns[:, None],
+            x_mean=self.x_mean * columns,
+            pad=self.pad * gains,
+            spread=self.spread * gains**2,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +62,7 @@ class LaggedMoments:
     products: Array
     x_sum: Array
     y_sum: Array
-    n_rows: int
+    n_rows: float  # the sum of their weights
     edges: Array
     edge_signs: Array
 
@@ -57,6 +73,7 @@ class LaggedMoments:
         target: TrialSource | None,
         lags: Lags,
         segments: Sequence[Segment] | None = None,
+        weights: Weights = None,
         *,
         like: "LaggedMoments | None" = None,
     ) -> Self:
@@ -67,12 +84,12 @@ class LaggedMoments:
         """
         if segments is None:
             segments = [(i, 0, source[i].shape[1]) for i in range(len(source))]
-        n_rows = sum(stop - start for _, start, stop in segments)
-        x_mean, y_mean = _mean(source, segments), _mean(target, segments)
+        n_rows = sum(b - a if weights is None else weights[i][a:b].sum() for i, a, b in segments)
+        x_mean, y_mean = (_mean(trials, segments, weights, n_rows) for trials in (source, target))
         x_shift, y_shift = (like.x_shift, like.y_shift) if like else (x_mean, y_mean)
-        products = lagged_products(source, target, lags, segments, x_shift, y_shift)
+        products = lagged_products(source, target, lags, segments, x_shift, y_shift, weights)
         sums = n_rows * (x_mean - x_shift), n_rows * (y_mean - y_shift)
-        edges = _edges(source, lags, segments, x_shift)
+        edges = _edges(source, lags, segments, x_shift, weights)
         return cls(lags, x_shift, y_shift, products, *sums, n_rows, *edges)
 
     def __add__(self, other: Self) -> Self:
@@ -80,9 +97,11 @@ class LaggedMoments:
         signs = np.concatenate([self.edge_signs, other.edge_signs])
         return self._combine(other, 1, *_compress(edges, signs))
 
-    def without(self, part: Self, source: TrialSource, remaining: Sequence[Segment]) -> Self:
+    def without(
+        self, part: Self, source: TrialSource, remaining: Sequence[Segment], weights: Weights = None
+    ) -> Self:
         """Subtract a part, leaving the ``remaining`` segments of ``source``."""
-        return self._combine(part, -1, *_edges(source, self.lags, remaining, self.x_shift))
+        return self._combine(part, -1, *_edges(source, self.lags, remaining, self.x_shift, weights))
 
     def _combine(self, other: Self, sign: int, edges: Array, edge_signs: Array) -> Self:
         return replace(
@@ -123,27 +142,50 @@ class LaggedMoments:
         return NormalEquations(covariance, cross, x_mean, y_mean, self.x_shift + outside, spread, n)
 
 
-def _mean(trials: TrialSource | None, segments: Sequence[Segment]) -> Array:
+def _mean(
+    trials: TrialSource | None, segments: Sequence[Segment], weights: Weights, n_rows: float
+) -> Array:
     if trials is None:
         return np.empty(0)
-    total = sum(np.einsum("ct->c", trials[i][:, a:b], dtype=float) for i, a, b in segments)
-    mean = total / sum(b - a for _, a, b in segments)
+    if weights is None:
+        total = sum(np.einsum("ct->c", trials[i][:, a:b], dtype=float) for i, a, b in segments)
+    else:
+        total = sum(
+            np.einsum("ct,t->c", trials[i][:, a:b], weights[i][a:b]) for i, a, b in segments
+        )
+    mean = total / n_rows
     # A flat channel must centre to exactly zero, or its rounding error would be fitted.
     sample = trials[segments[0][0]][:, segments[0][1]]
     return np.where(np.abs(mean - sample) <= 1e-12 * np.abs(mean), sample, mean)
 
 
 def _edges(
-    source: TrialSource, lags: Lags, segments: Sequence[Segment], shift: Array
+    source: TrialSource, lags: Lags, segments: Sequence[Segment], shift: Array, weights: Weights
 ) -> tuple[Array, Array]:
+    """Return an edge wherever the weight changes from one row to the next, with that change."""
     # Where one segment ends and the next begins, the two edges cancel.
-    counts = Counter((index, stop) for index, _, stop in segments)
-    counts.subtract((index, start) for index, start, _ in segments)
-    signs = {place: sign for place, sign in counts.items() if sign}
-    edges = np.zeros((len(signs), len(lags) - 1, len(shift) + 1))
-    for edge, (index, row) in zip(edges, signs, strict=True):
-        read_samples(source[index], row + lags.first, shift, edge)
-    return edges, np.array(list(signs.values()), dtype=float)
+    changes: defaultdict[tuple[int, int], float] = defaultdict(float)
+    for index, start, stop in segments:
+        if weights is None:
+            changes[index, start] -= 1
+            changes[index, stop] += 1
+            continue
+        steps = np.diff(weights[index][start:stop], prepend=0, append=0)
+        for row in np.flatnonzero(steps).tolist():
+            changes[index, start + row] -= steps[row]
+    places = [place for place, change in changes.items() if change]
+    shape = len(lags) - 1, len(shift) + 1
+    edges, signs = np.empty((0, *shape)), np.empty(0)
+    # A weight per sample gives an edge per sample, so they are compressed as they come.
+    step = max(4 * shape[0] * shape[1], _FEWEST_EDGES)
+    for at in range(0, len(places), step):
+        batch = places[at : at + step]
+        more = np.zeros((len(batch), *shape))
+        for edge, (index, row) in zip(more, batch, strict=True):
+            read_samples(source[index], row + lags.first, shift, edge)
+        signs = np.r_[signs, [changes[place] for place in batch]]
+        edges, signs = _compress(np.concatenate([edges, more]), signs) if at else (more, signs)
+    return edges, signs
 
 
 def _compress(edges: Array, signs: Array) -> tuple[Array, Array]:

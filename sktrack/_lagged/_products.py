@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +11,9 @@ from scipy import fft
 
 from .._core import Array, Segment, serial_blas
 from ._lags import Lags
+
+#: A weight for each row of each trial. None weighs all by 1.
+Weights: TypeAlias = Sequence[Array] | None
 
 # Up to this many lags times features, one matrix product beats the transforms.
 _DIRECT_LIMIT = 100
@@ -44,14 +47,17 @@ def lagged_products(
     segments: Sequence[Segment],
     x_shift: Array,
     y_shift: Array,
+    weights: Weights = None,
 ) -> Array:
     """Return ``sum_t left[t, a] * right[t + lag, b]``, of shape (n_left, n_lags, n_right).
 
     ``right`` is what :func:`read_samples` gives from the first offset on. ``left`` is ``right``,
-    the targets and a constant, on the rows of the segments only.
+    the targets and a constant, on the rows of the segments only, times the weight of the row.
     """
     direct = len(lags) == 1 or len(lags) * len(x_shift) <= _DIRECT_LIMIT
-    method = partial(_direct if direct else _spectral, source, target, lags, x_shift, y_shift)
+    method = partial(
+        _direct if direct else _spectral, source, target, lags, x_shift, y_shift, weights
+    )
     n_values = sum(stop - start for _, start, stop in segments) * (2 * len(x_shift) + len(y_shift))
     with serial_blas() as n_threads:
         n_threads = max(1, min(n_threads, _MOST_THREADS, n_values // _VALUES_PER_THREAD))
@@ -67,6 +73,7 @@ def _direct(
     lags: Lags,
     x_shift: Array,
     y_shift: Array,
+    weights: Weights,
     segments: Sequence[Segment],
 ) -> Array:
     """Multiply by a few thousand rows of the lag matrix at a time, if it is narrow."""
@@ -84,6 +91,9 @@ def _direct(
             # Only the rows near a trial's ends reach outside it.
             near = np.flatnonzero(right[:count, -1] + right[n_lags - 1 :, -1])
             flags = right[near[:, None] + np.arange(n_lags), -1]
+            if weights is not None:
+                rows *= weights[index][start : start + count, None]
+                flags *= weights[index][start + near, None]
             left = np.vstack([right[:count].T, np.ones(count)])
             inside[own] += left @ rows
             outside[own] += left[:, near] @ flags
@@ -110,6 +120,7 @@ def _spectral(
     lags: Lags,
     x_shift: Array,
     y_shift: Array,
+    weights: Weights,
     segments: Sequence[Segment],
 ) -> Array:
     """Lay the segments end to end, a lag window apart, and add up cross-spectra of blocks."""
@@ -146,6 +157,8 @@ def _spectral(
             if y is not None:
                 np.subtract(y[:, start : start + count].T, y_shift, out=left[rows, width:-1])
             left[rows, -1] = 1
+            if weights is not None:
+                left[rows] *= weights[index][start : start + count, None]
             start, at = start + count, at + count + reach
             left[rows.stop : at] = 0
     flush()

@@ -41,11 +41,15 @@ class Penalty:
 
 
 class RidgeProblem:
-    """Normal equations, restricted to the columns that a penalty covers."""
+    """Normal equations, restricted to the columns that a penalty covers.
 
-    def __init__(self, equations: NormalEquations, penalty: Penalty) -> None:
-        self.equations, self.penalty = equations, penalty
-        self.cross = equations.cross[penalty.columns]
+    The penalty acts on the features times their ``gains``; weights come back in the data's units.
+    """
+
+    def __init__(self, equations: NormalEquations, penalty: Penalty, gains: Array) -> None:
+        self.equations, self.penalty, self.gains = equations, penalty, gains
+        self.scaled = equations if np.all(gains == 1) else equations.scaled(gains)
+        self.cross = self.scaled.cross[penalty.columns]
 
     def solve(self, alphas: Array) -> Array:
         """Return the weights of all columns, for ``alphas`` of shape (n_targets, n_features)."""
@@ -80,7 +84,7 @@ class RidgeProblem:
 
     def gram(self) -> Array:
         """Return the upper triangle of the system without its penalty."""
-        matrix, columns = self.equations.covariance.upper(), self.penalty.columns
+        matrix, columns = self.scaled.covariance.upper(), self.penalty.columns
         if len(columns) < len(matrix):
             matrix = matrix[np.ix_(columns, columns)]
         if self._pins.size:
@@ -93,13 +97,16 @@ class RidgeProblem:
         return self._times(weights) + self._pins @ (self._pins.T @ weights)
 
     def expand(self, weights: Array) -> Array:
-        """Insert zeros for the columns that the model does not have."""
+        """Undo the gains, and insert zeros for the columns that the model does not have."""
+        return self._all_columns(weights * self.gains[self.penalty.features, None])
+
+    def _all_columns(self, weights: Array) -> Array:
         full = np.zeros((self.equations.covariance.size, weights.shape[1]))
         full[self.penalty.columns] = weights
         return full
 
     def _times(self, weights: Array) -> Array:
-        return (self.equations.covariance @ self.expand(weights))[self.penalty.columns]
+        return (self.scaled.covariance @ self._all_columns(weights))[self.penalty.columns]
 
     @cached_property
     def _pins(self) -> Array:

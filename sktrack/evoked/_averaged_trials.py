@@ -14,6 +14,7 @@ from .._core import (
     Array,
     Seed,
     Signals,
+    channel_statistics,
     check_count,
     check_option,
     check_weights,
@@ -21,13 +22,16 @@ from .._core import (
     parallel_map,
 )
 from .._input import (
+    Channels,
     check_epochs,
     check_groups,
     check_labels,
     encode_classes,
     group_arguments,
     holds_trials,
+    intact_epochs,
     is_mne,
+    type_gains,
 )
 from ..stats import adjust_pvalues, binomial_test
 from ._averages import Draws, carried_groups, draw_averages, shuffled_accuracies
@@ -38,13 +42,21 @@ def _inner_has(method: str) -> Any:
     return available_if(lambda self: hasattr(getattr(self, "estimator_", self.estimator), method))
 
 
+def _type_gains(data: Array, intact: Array, channels: Channels) -> Array | None:
+    if not (channels.types.any() and intact.any()):
+        return None
+    spread = channel_statistics(data[index] for index in np.flatnonzero(intact))[1]
+    return type_gains(spread**2, channels.types)
+
+
 class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     """Train and score any classifier on averages of trials.
 
     Each average is of ``n_trials`` trials, drawn with replacement inside one listener and one
     class. ``fit`` draws from the trials that it is given and ``score`` from its own, so in
     cross-validation no trial reaches both. ``predict`` has no labels to average by, and classifies
-    each trial or average as it comes; so do scorers such as ``scoring="accuracy"``.
+    each trial or average as it comes; so do scorers such as ``scoring="accuracy"``. No trial that
+    touches a span marked as bad is drawn.
 
     The listeners are the ``groups`` of ``fit`` and ``score``, which metadata routing delivers
     without a request. Without routing, ``params={"groups": groups}`` reaches ``fit`` only, which is
@@ -73,6 +85,8 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
     estimator_ : classifier
         The fitted clone.
     classes_ : ndarray of shape (n_classes,)
+    type_gains_ : ndarray of shape (n_channels,) or None
+        For an MNE object with several channel types, the factors that bring them to one scale.
 
     References
     ----------
@@ -91,6 +105,8 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
     >>> model.permutation_test(X[300:], y[300:], n_permutations=99)["p"].item()
     0.01
     """
+
+    channels_in_: Channels
 
     __metadata_request__fit: ClassVar = {"groups": True}
     __metadata_request__score: ClassVar = {"groups": True}
@@ -129,7 +145,7 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
         """
         flatten = check_option(self.flatten, "flatten", ("auto", True, False))
         self.flatten_ = needs_table(self.estimator) if flatten == "auto" else bool(flatten)
-        data, labels, groups = self._check_labelled(X, y, groups, reset=True)
+        data, labels, groups, _ = self._check_labelled(X, y, groups, reset=True)
         self.classes_, _ = encode_classes(labels)
         sizes = np.unique(groups, return_counts=True)[1]
         self.largest_group_ = int(sizes.max()) if len(sizes) > 1 else None
@@ -146,19 +162,19 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
 
     def predict(self, X: Signals) -> Array:
         """Return the class of each trial or average in ``X``, without averaging."""
-        data = self._check(X)
+        data, _ = self._check(X)
         return self.estimator_.predict(data)
 
     @_inner_has("predict_proba")
     def predict_proba(self, X: Signals) -> Array:
         """Return the probabilities of each trial or average in ``X``, without averaging."""
-        data = self._check(X)
+        data, _ = self._check(X)
         return self.estimator_.predict_proba(data)
 
     @_inner_has("decision_function")
     def decision_function(self, X: Signals) -> Array:
         """Return the decision values of each trial or average in ``X``, without averaging."""
-        data = self._check(X)
+        data, _ = self._check(X)
         return self.estimator_.decision_function(data)
 
     def score(self, X: Signals, y: Any, sample_weight: Any = None, groups: Any = None) -> float:
@@ -176,8 +192,7 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
 
         Returns a row per average, with its ``listener``, ``true`` and ``predicted`` class.
         """
-        data, labels, groups = self._check_labelled(X, y, groups)
-        weights = check_weights(sample_weight, len(data))
+        data, labels, groups, weights = self._check_labelled(X, y, groups, sample_weight)
         draws = self._draw(labels, groups, make_rng(self.test_seed_), weights)
         predicted = self.estimator_.predict(draws.average(data))
         return pd.DataFrame(
@@ -232,7 +247,7 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
             ``p``, and ``p_corrected`` for the false discovery rate over these listeners.
         """
         count = check_count(n_permutations, "n_permutations")
-        data, labels, groups = self._check_labelled(X, y, groups)
+        data, labels, groups, _ = self._check_labelled(X, y, groups)
         rng, listeners = make_rng(self.test_seed_), np.unique(groups)
         # One listener after the other, these are the draws of score.
         tasks = (
@@ -253,20 +268,29 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
         n_averages = check_count(self.n_averages, "n_averages")
         return draw_averages(labels, groups, n_trials, n_averages, rng, weights)
 
-    def _check(self, X: Signals, reset: bool = False) -> Array:
+    def _check(self, X: Signals, reset: bool = False) -> tuple[Array, Array]:
+        """Return the data as the classifier gets them, and which trials are intact."""
         if reset:
             self.takes_trials_ = is_mne(X) or holds_trials(X)
         else:
             check_is_fitted(self, "estimator_")
         if not self.takes_trials_:
-            return validate_data(self, X, reset=reset, dtype=[np.float64, np.float32])
-        data = check_epochs(self, X, reset=reset)
-        return data.reshape(len(data), -1) if self.flatten_ else data
+            intact: Any = ~np.ma.getmaskarray(X).any(axis=-1) if np.ma.is_masked(X) else None
+            table = X if intact is None else X.filled(0)
+            data = validate_data(self, table, reset=reset, dtype=[np.float64, np.float32])
+            return data, np.ones(len(data), dtype=bool) if intact is None else intact
+        data, intact = check_epochs(self, X, reset=reset)
+        if reset:
+            self.type_gains_ = _type_gains(data, intact, self.channels_in_)
+        if (gains := getattr(self, "type_gains_", None)) is not None:
+            data = data * gains[:, None].astype(data.dtype)
+        return data.reshape(len(data), -1) if self.flatten_ else data, intact
 
     def _check_labelled(
-        self, X: Signals, y: Any, groups: Any, reset: bool = False
-    ) -> tuple[Array, Array, Array]:
-        data = self._check(X, reset)
+        self, X: Signals, y: Any, groups: Any, sample_weight: Any = None, reset: bool = False
+    ) -> tuple[Array, Array, Array, Array | None]:
+        """Return the intact trials, with their labels, groups and weights."""
+        data, intact = self._check(X, reset)
         labels = check_labels(y, len(data))
         if not reset and (unseen := set(labels.tolist()) - set(self.classes_.tolist())):
             raise ValueError(
@@ -282,7 +306,9 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
                 "metadata routing, or set group_by.",
                 stacklevel=3,
             )
-        return data, labels, check_groups(groups, len(data))
+        kept, weights = intact_epochs(intact), check_weights(sample_weight, len(data))
+        groups = check_groups(groups, len(data))
+        return data[kept], labels[kept], groups[kept], None if weights is None else weights[kept]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

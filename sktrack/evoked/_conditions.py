@@ -8,12 +8,13 @@ import numpy as np
 
 from .._input import (
     Trials,
-    as_floats,
+    as_maskable,
     as_trials,
-    channel_difference,
+    is_epochs,
     is_mne,
     is_raw,
     is_sequence,
+    match_channels,
     resolve_sfreq,
 )
 
@@ -32,31 +33,33 @@ class Condition:
     label: str
 
 
-def read_pair(pair: Any, listener: int) -> tuple[list[Trials], list[Trials]]:
+def read_pair(pair: Any, listener: int, project: bool = True) -> tuple[list[Trials], list[Trials]]:
     """Return the stimuli of the reference and of the test, in one order and on one time axis."""
     if is_mne(pair) or not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
         raise TypeError(
             f"X[{listener}] must be one listener's pair (reference, test), each of them {_FORMS}. "
             "For a single listener pass [(reference, test)]."
         )
-    reference, test = (_read(part, f"X[{listener}][{k}]") for k, part in enumerate(pair))
+    reference, test = (_read(part, f"X[{listener}][{k}]", project) for k, part in enumerate(pair))
     order = _match(reference, test)
-    for stimulus in reference.stimuli + test.stimuli:
-        _check_alike(stimulus, reference.stimuli[0])
-    return reference.stimuli, [test.stimuli[k] for k in order]
+    first = reference.stimuli[0]
+    ours, theirs = (
+        [_alike(s, first) for s in condition.stimuli] for condition in (reference, test)
+    )
+    return ours, [theirs[k] for k in order]
 
 
-def _read(data: Any, label: str) -> Condition:
-    if is_sequence(data) and len(data) and all(hasattr(item, "events") for item in data):
-        return _from_epochs(data, label)
+def _read(data: Any, label: str, project: bool) -> Condition:
+    if is_sequence(data) and len(data) and all(map(is_epochs, data)):
+        return _from_epochs(data, label, project)
     if is_mne(data):
         if hasattr(data, "events"):
-            return _from_epochs([data], label)
-        return Condition([_stimulus(data, label)], None, label)
+            return _from_epochs([data], label, project)
+        return Condition([_stimulus(data, label, project)], None, label)
     names = None
     if isinstance(data, Mapping):
         names, data = list(data), list(data.values())
-    elif not is_sequence(data) and np.ndim(data) not in (3, 4):
+    elif not is_sequence(data) and np.ndim(data := as_maskable(data, label)) not in (3, 4):
         raise ValueError(
             f"{label} has shape {np.shape(data)}, but a condition is {_FORMS}. X is a list with a "
             "pair (reference, test) of those for each listener."
@@ -66,16 +69,18 @@ def _read(data: Any, label: str) -> Condition:
     if not len(data):
         raise ValueError(f"{label} has no stimuli. Leave that listener out.")
     keys = range(len(data)) if names is None else names
-    stimuli = [_stimulus(item, f"{label}[{key!r}]") for key, item in zip(keys, data, strict=True)]
+    stimuli = [
+        _stimulus(item, f"{label}[{key!r}]", project) for key, item in zip(keys, data, strict=True)
+    ]
     return Condition(stimuli, names, label)
 
 
-def _stimulus(data: Any, label: str) -> Trials:
+def _stimulus(data: Any, label: str, project: bool) -> Trials:
     if is_raw(data):
         raise TypeError(f"{label} is a Raw. Cut it into Epochs around the sounds' onsets first.")
     if is_mne(data) or (is_sequence(data) and len(data) and is_mne(data[0])):
-        return as_trials(data, label)
-    array = as_floats(list(data) if is_sequence(data) else data, label)
+        return as_trials(data, label, project=project)
+    array = as_maskable(list(data) if is_sequence(data) else data, label)
     if array.ndim not in (2, 3):
         raise ValueError(
             f"{label} has shape {array.shape}, but a stimulus has an average (n_channels, n_times) "
@@ -84,10 +89,10 @@ def _stimulus(data: Any, label: str) -> Trials:
     return as_trials(array if array.ndim == 3 else array[None], label)
 
 
-def _from_epochs(parts: Any, label: str) -> Condition:
+def _from_epochs(parts: Any, label: str, project: bool) -> Condition:
     # Reading epochs from disk drops the rejected ones, and their events with them.
     parts = [part if part.preload else part.copy().drop_bad(verbose="error") for part in parts]
-    trials = as_trials(parts, label)
+    trials = as_trials(parts, label, project=project)
     members: dict[str, list[int]] = {}
     start = 0
     for part in parts:
@@ -131,10 +136,11 @@ def _keys(names: list[Any], others: list[Any]) -> list[frozenset[Any]]:
     return [tags(name) - own or tags(name) for name in names]
 
 
-def _check_alike(stimulus: Trials, first: Trials) -> None:
+def _alike(stimulus: Trials, first: Trials) -> Trials:
+    """Return a stimulus with the channels of the first, if it has its times too."""
+    stimulus.check_same_start()
     n_times = first.lengths[0]
-    if difference := channel_difference(stimulus.channels, first.channels):
-        raise ValueError(f"{stimulus.name} has other channels than {first.name}: {difference}")
+    stimulus = match_channels(stimulus, first.channels, first.name)
     rate = resolve_sfreq(None, first, stimulus)
     if (odd := stimulus.lengths[stimulus.lengths != n_times]).size:
         raise ValueError(
@@ -142,9 +148,10 @@ def _check_alike(stimulus: Trials, first: Trials) -> None:
             "the same times."
         )
     if first.tmin is None or stimulus.tmin is None or rate is None:
-        return
+        return stimulus
     if abs(stimulus.tmin - first.tmin) * rate > 0.5:
         raise ValueError(
             f"{stimulus.name} starts at {stimulus.tmin:g} s, but {first.name} at {first.tmin:g} s. "
             "Crop them to the same times."
         )
+    return stimulus

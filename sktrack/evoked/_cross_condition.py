@@ -6,7 +6,15 @@ from typing import Any, Self
 import numpy as np
 
 from .._core import Array, check_number, check_option, correlate
-from .._input import Trials, channel_difference, check_signals, forget_fit, is_mne
+from .._input import (
+    Trials,
+    applies_projectors,
+    channel_difference,
+    check_left_out,
+    check_signals,
+    forget_fit,
+    is_mne,
+)
 from ._base import ChannelMeasure
 from ._conditions import read_pair
 
@@ -21,7 +29,8 @@ class CrossConditionCorrelation(ChannelMeasure):
     is Epochs, averaged per event name; a list of Evoked, named by their comments; a dict from names
     to averages or trials; or an array (n_stimuli, n_channels, n_times) of averages, or (n_stimuli,
     n_trials, n_channels, n_times) of trials. Stimuli are matched by name, and arrays by position.
-    A tag that marks a whole condition, as "quiet" in "quiet/ga", is ignored.
+    A tag that marks a whole condition, as "quiet" in "quiet/ga", is ignored. Samples that are
+    marked as bad are left out of the averages.
 
     Parameters
     ----------
@@ -63,7 +72,7 @@ class CrossConditionCorrelation(ChannelMeasure):
         """Return the correlations, of shape (n_listeners, n_channels). A flat channel gives 0."""
         floor, rows = self._floor(), []
         for pair in self._listeners(X):
-            r = correlate(joined_averages(pair[0]), joined_averages(pair[1]))
+            r = _correlate(joined_averages(pair[0]), joined_averages(pair[1]))
             if self.split_half:
                 ceiling = np.sqrt(
                     np.prod([np.maximum(_reliability(c), floor) for c in pair], axis=0)
@@ -88,19 +97,41 @@ class CrossConditionCorrelation(ChannelMeasure):
         if is_mne(X) or not isinstance(X, list | tuple | np.ndarray) or not len(X):
             raise TypeError("X must be a list with a pair (reference, test) for each listener.")
         expected, source = getattr(self, "channels_in_", None), "at fit"
+        project = expected is None or applies_projectors(self)
         for index, item in enumerate(X):
-            pair = read_pair(item, index)
+            pair = read_pair(item, index, project)
             if expected is None:
                 expected, source = pair[0][0].channels, "listener 0"
                 check_signals(type(self)(), pair[0][0])
+            pair = (
+                [s.in_order_of(expected) for s in pair[0]],
+                [s.in_order_of(expected) for s in pair[1]],
+            )
             if difference := channel_difference(pair[0][0].channels, expected):
                 raise ValueError(f"Listener {index} has other channels than {source}: {difference}")
             yield pair
 
 
 def joined_averages(stimuli: Iterable[Trials], part: slice = slice(None)) -> Array:
-    """Average some trials of each stimulus, and join the averages: (n_channels, n_all_times)."""
-    return np.hstack([np.mean(trials.data[part], axis=0, dtype=np.float64) for trials in stimuli])
+    """Average some trials of each stimulus, and join the averages: (n_channels, n_all_times).
+
+    Each time point is the mean of the trials in which it is not marked, and NaN without any.
+    """
+    return np.hstack([_average(trials.take(range(len(trials))[part])) for trials in stimuli])
+
+
+def _average(trials: Trials) -> Array:
+    total, counts = np.zeros(trials[0].shape), np.zeros(trials.lengths[0])
+    for index, start, stop in trials.stretches():
+        total[:, start:stop] += trials[index][:, start:stop]
+        counts[start:stop] += 1
+    return np.divide(total, counts, out=np.full_like(total, np.nan), where=counts > 0)
+
+
+def _correlate(a: Array, b: Array) -> Array:
+    known = ~np.isnan(a[0] + b[0])
+    check_left_out(int(known.sum()), len(known), "time points of the averages", "Mark less.")
+    return correlate(a[:, known], b[:, known])
 
 
 def _reliability(stimuli: list[Trials]) -> Array:
@@ -111,5 +142,5 @@ def _reliability(stimuli: list[Trials]) -> Array:
                 f"{trials.name} has an average or a single trial. Pass Epochs or arrays of trials."
             )
     even, odd = (joined_averages(stimuli, slice(start, None, 2)) for start in (0, 1))
-    agreement = np.maximum(correlate(even, odd), 0)
+    agreement = np.maximum(_correlate(even, odd), 0)
     return 2 * agreement / (1 + agreement)

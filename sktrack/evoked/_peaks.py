@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._core import Array, Signals, check_number, check_option
-from .._input import Trials, check_signals, check_stateless, is_mne, is_raw, is_sequence
+from .._core import Array, Signals, check_number, check_option, warn
+from .._input import MARKED, Trials, check_signals, check_stateless, is_mne, is_raw
 from ._base import ChannelMeasure
 
 _Window = tuple[float, float]
@@ -97,10 +97,12 @@ class N1P2Amplitude(ChannelMeasure):
 
     def _measure(self, trials: Trials) -> dict[str, Array]:
         axes = self._times(trials)
-        found = [
-            find_complex(trial, times, *self._windows(trials, times))
-            for trial, times in zip(trials, axes, strict=True)
-        ]
+        found = []
+        for index, (trial, times) in enumerate(zip(trials.bridged(), axes, strict=True)):
+            windows = self._windows(trials, times)
+            found.append(find_complex(trial, times, *windows))
+            if (flags := trials.flags_of(index)) is not None:
+                _doubt_marked(found[-1], flags, *windows)
         measures = {name: np.array([one[name] for one in found]) for name in found[0]}
         if self.no_peak != "extreme":
             measures["amplitude"][~measures["true_peak"]] = np.nan if self.no_peak == "nan" else 0
@@ -110,9 +112,8 @@ class N1P2Amplitude(ChannelMeasure):
         """Return the time axis of each trial."""
         tmin: Any = None if self.tmin is None else check_number(self.tmin, "tmin")
         starts: list[Any] = [trials.tmin] * len(trials)
-        if trials.tmin is not None and is_sequence(trials.original):
-            counts = [len(item) if hasattr(item, "events") else 1 for item in trials.original]
-            starts = np.repeat([item.times[0] for item in trials.original], counts).tolist()
+        if trials.origins is not None:
+            starts = [origin.tmin for origin in trials.origins]
         axes = []
         for start, length in zip(starts, trials.lengths, strict=True):
             if start is None and tmin is None:
@@ -155,6 +156,20 @@ def find_complex(response: Array, times: Array, n1: Array, p2: Array) -> dict[st
         "p2_amplitude": response[rows, crest],
         "p2_true_peak": p2_true,
     }
+
+
+def _doubt_marked(found: dict[str, Array], flags: Array, n1: Array, p2: Array) -> None:
+    """Note that a peak may lie under a mark, and is unknown if all of its window is marked."""
+    for peak, window in (("n1", n1), ("p2", p2)):
+        if flags[window].any():
+            found[f"{peak}_true_peak"][:] = found["true_peak"][:] = False
+            warn(
+                f"A span marked as bad, or a seam, lies in the {peak}_window of a trial, so its "
+                "amplitude may be too small. See true_peak in peaks(), and no_peak."
+            )
+        if np.all(flags[window] & MARKED):
+            for name in ("amplitude", f"{peak}_amplitude", f"{peak}_latency"):
+                found[name][:] = np.nan
 
 
 def _is_local_maximum(response: Array, at: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from .._core import Array, check_number
-from .._input import Channels, Listener, as_floats, channel_difference, is_sequence
+from .._input import (
+    Channels,
+    Listener,
+    as_floats,
+    channel_difference,
+    good_data_channels,
+    is_raw,
+    is_sequence,
+)
 from ._recordings import CheckedRecording, check_recording
 
 
@@ -123,6 +132,22 @@ def usual_features(listeners: list[Listener]) -> list[str]:
     return usual([names for names in speech if isinstance(names, Mapping)] or [()])
 
 
+def usual_order(listeners: list[Listener]) -> Channels:
+    """Return the channels that most named recordings have, in the order of the first of those."""
+    recordings = (r for x in listeners for r in (*x.conditions.values(), x.story))
+    named = []
+    eeg: Any
+    for eeg in (getattr(recording, "eeg", None) for recording in recordings):
+        if is_raw(eeg):
+            with suppress(ValueError):  # check_recording says whose it is
+                named.append(tuple(eeg.ch_names[k] for k in good_data_channels(eeg.info)))
+        elif hasattr(eeg, "columns"):
+            named.append(tuple(map(str, eeg.columns)))
+    counts = Counter(map(frozenset, named))
+    names = max(named, key=lambda found: counts[frozenset(found)], default=())
+    return Channels(len(names), names or None)
+
+
 def refuse_other_conditions(
     listeners: list[Listener], snrs: Sequence[float], *, spare_quiet: bool = False
 ) -> None:
@@ -183,7 +208,7 @@ def common_channels(cohort: list[CheckedListener], expected: Channels | None = N
         if expected is None or expected.count == count:
             expected = Channels(count, names)
     for recording in recordings:
-        if difference := channel_difference(recording.channels, expected):
+        if difference := channel_difference(recording.channels, expected, of_sensors=True):
             raise ValueError(
                 f"The EEG of {recording.name} has other channels than {source}: {difference}"
             )

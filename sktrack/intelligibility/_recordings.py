@@ -1,39 +1,29 @@
-"""Checking one recording, and bringing it into the form that decoders read."""
+"""Checking one recording."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._core import Array, unit_deviations
-from .._input import Channels, Recording, Trials, as_floats, as_trials, is_mne, resolve_sfreq
-from ..preprocessing import BandPass
+from .._core import Array
+from .._input import (
+    Channels,
+    Flags,
+    Recording,
+    Trials,
+    as_floats,
+    as_maskable,
+    as_trials,
+    bridge,
+    check_unmarked,
+    is_mne,
+    marks_of,
+    resolve_sfreq,
+)
 from ._fingerprint import fingerprint
-
-Band = tuple[float | None, float | None] | None
-
-# The paper's filters have order 2000 at 64 Hz.
-_FILTER_SECONDS = 2000 / 64
-
-
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """A filtered and z-scored recording, in float64.
-
-    ``eeg`` is (n_channels, n_times), ``speech`` (n_features, n_times), and ``segments`` holds the
-    start and stop of each sentence in samples.
-    """
-
-    eeg: Array
-    speech: Array
-    segments: Array
-
-    @property
-    def rows(self) -> Array:
-        """The samples inside sentences."""
-        return np.concatenate([np.arange(start, stop) for start, stop in self.segments])
+from ._prepared import Band, Prepared, prepare
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,77 +38,91 @@ class CheckedRecording:
     eeg: Any
     speech: Array
     segments: Array
+    flags: Flags
     channels: Channels
+    project: bool
     fingerprint: Array
     digest: str | None
 
-    def prepare(self, band: Band, sfreq: float) -> Prepared:
+    @property
+    def n_sentences(self) -> int:
+        """The number of sentences that are not marked whole."""
+        marks = marks_of(self.flags)
+        return sum(marks is None or not marks[start:stop].all() for start, stop in self.segments)
+
+    def read(self) -> Trials:
+        """Return the EEG in the cohort's order of channels, with the marks of the speech too."""
+        trials = read_eeg(self.eeg, self.name, self.project).in_order_of(self.channels)
+        return replace(trials, flags=[self.flags])
+
+    def prepare(self, band: Band, sfreq: float, n_lags: int) -> Prepared:
         """Filter and z-score the whole recording."""
-        eeg = read_eeg(self.eeg, self.name)[0]
-        # Scaling first as well turns a flat channel into exact zeros.
-        both = np.vstack([unit_deviations(eeg), unit_deviations(self.speech)])
-        if band is not None:
-            both = unit_deviations(_filter(both, band, sfreq))
-        both *= np.sqrt(both.shape[1])
-        return Prepared(both[: len(eeg)], both[len(eeg) :], self.segments)
+        return prepare(self.read()[0], self.speech, self.flags, self.segments, band, sfreq, n_lags)
 
 
-def band_pass(band: tuple[float | None, float | None], sfreq: float) -> BandPass:
-    """Return the paper's filter for a band."""
-    order = 2 * round(_FILTER_SECONDS * sfreq / 2)
-    return BandPass(*band, sfreq, method="least_squares", order=order)
-
-
-def _filter(data: Array, band: tuple[float | None, float | None], sfreq: float) -> Array:
-    design, n_times = band_pass(band, sfreq), data.shape[1]
-    # BandPass mirrors the ends in the same way, but refuses data shorter than its filter.
-    pad = design.order // 2 if design.order and n_times <= design.order else 0
-    if pad:
-        data = np.pad(data, ((0, 0), (pad, pad)), "reflect", reflect_type="odd")
-    return design.transform(data[None])[0, :, pad : pad + n_times]
-
-
-def read_eeg(eeg: Any, name: str) -> Trials:
+def read_eeg(eeg: Any, name: str, project: bool = True) -> Trials:
     """Convert the EEG of a recording to one continuous trial."""
     what = f"The EEG of {name}"
     if not (is_mne(eeg) or hasattr(eeg, "columns")):
-        eeg = as_floats(eeg, what).T
+        eeg = as_maskable(eeg, what).T
         if eeg.ndim != 2:
             raise ValueError(f"{what} has shape {eeg.T.shape}. Pass (n_channels, n_times).")
-    trials = as_trials(eeg, what)
+    trials = as_trials(eeg, what, project=project)
     if not trials.continuous:
         raise TypeError(f"{what} is cut into epochs. Pass the Raw, and the cuts as sentences.")
     return trials
 
 
 def check_recording(
-    recording: Any, name: str, *, features: Sequence[str], sfreq: float, n_lags: int, hashed: bool
+    recording: Any,
+    name: str,
+    *,
+    features: Sequence[str],
+    sfreq: float,
+    n_lags: int,
+    order: Channels,
+    hashed: bool,
+    first_release: bool = False,
 ) -> CheckedRecording:
-    """Check a recording that messages call ``name``; ``hashed`` asks for its digest."""
+    """Check a recording that messages call ``name``; ``hashed`` asks for its digest.
+
+    A model of the ``first_release`` knows its listeners with their artefacts, and no projectors.
+    """
     if not isinstance(recording, Recording):
         raise TypeError(f"Expected a Recording for {name}, but found {type(recording).__name__}.")
-    trials = read_eeg(recording.eeg, name)
+    trials = read_eeg(recording.eeg, name, not first_release).in_order_of(order)
     resolve_sfreq(sfreq, trials)
-    eeg = trials[0]
-    speech = _check_speech(recording.speech, name, features, eeg.shape)
+    given, marks = _check_speech(recording.speech, name, features, trials[0].shape)
+    trials = replace(trials, flags=trials.flags_with([marks]))
+    check_unmarked(trials)
+    flags = trials.flags_of(0)
+    eeg, speech = bridge(trials[0], flags), bridge(given, flags)
     if eeg.shape[1] < n_lags:
         raise ValueError(
             f"The EEG of {name} has {eeg.shape[1]} samples, which is shorter than the lags: they "
             f"span {n_lags}. Use a longer recording, or smaller max_lags, which are in seconds."
         )
     segments = sentence_samples(recording.sentences, name, eeg.shape[1], sfreq)
-    return CheckedRecording(
+    as_given = first_release and np.isfinite(trials[0]).all() and np.isfinite(given).all()
+    checked = CheckedRecording(
         name,
         recording.eeg,
         speech,
         segments,
+        flags,
         Channels(trials.n_channels, trials.channels.names),
-        fingerprint(eeg, speech, segments),
-        _digest(eeg, speech, segments) if hashed else None,
+        not first_release,
+        fingerprint(trials[0], given, segments) if as_given else fingerprint(eeg, speech, segments),
+        _digest(eeg, speech, segments, *([] if flags is None else [flags])) if hashed else None,
     )
+    if not checked.n_sentences:
+        raise ValueError(f"Every sentence of {name} is marked as bad. Leave the listener out.")
+    return checked
 
 
-def _check_speech(speech: Any, name: str, features: Sequence[str], shape: Sequence[int]) -> Array:
+def _check_speech(
+    speech: Any, name: str, features: Sequence[str], shape: Sequence[int]
+) -> tuple[Array, Flags]:
     if not isinstance(speech, Mapping) or not speech:
         raise TypeError(
             f"The speech of {name} must be a dict of at least one feature, such as "
@@ -132,7 +136,7 @@ def _check_speech(speech: Any, name: str, features: Sequence[str], shape: Sequen
     rows = []
     for feature in features:
         what = f"The speech feature {feature!r} of {name}"
-        values = np.atleast_1d(as_floats(speech[feature], what).squeeze())
+        values = np.atleast_1d(as_maskable(speech[feature], what).squeeze())
         if values.ndim != 1:
             raise ValueError(f"{what} has shape {values.shape}. Pass (n_times,), one per name.")
         if len(values) != shape[1]:
@@ -140,8 +144,11 @@ def _check_speech(speech: Any, name: str, features: Sequence[str], shape: Sequen
             if len(values) == shape[0]:
                 advice = "The EEG looks transposed: it is (n_channels, n_times), so try eeg.T."
             raise ValueError(f"{what} has {len(values)} samples, but the EEG {shape[1]}. {advice}")
-        rows.append(as_trials(values, what, vector=True)[0][0])
-    return np.stack(rows)
+        rows.append(as_trials(values, what, vector=True))
+    marked = [row.flags[0] for row in rows if row.flags is not None]
+    return np.stack([row[0][0] for row in rows]), np.bitwise_or.reduce(
+        np.array(marked)
+    ) if marked else None
 
 
 def sentence_samples(sentences: Any, name: str, n_times: int, sfreq: float) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from .._core import Array, Signals, parallel_map
-from .._input import Channels, Trials, as_pair, as_trials, check_groups
+from .._input import Trials, as_pair, as_trials, check_groups
 from ..stats import pairwise_wilcoxon
 from ._protocol import Protocol
 
@@ -136,13 +136,7 @@ def _pick(eeg: Trials, picks: Any) -> Trials:
     indices = eeg.channels.pick(picks, "picks")
     if not indices or len(indices) < np.size(picks):
         raise ValueError(f"picks is {picks}. Name each channel once, or pass None for all.")
-    channels = Channels(len(indices))
-    if eeg.channels.info is not None:
-        import mne
-
-        info = mne.pick_info(eeg.channels.info, indices, verbose="error")
-        channels = Channels(len(indices), tuple(info["ch_names"]), info=info)
-    return replace(eeg, data=[trial[indices] for trial in eeg], channels=channels, original=None)
+    return replace(eeg.pick(indices), original=None)
 
 
 def _members(groups: Any, n_trials: int) -> dict[Any, Array]:

@@ -1,5 +1,7 @@
 """Match-mismatch by correlation, with a TRF or with CCA."""
 
+from dataclasses import replace
+from itertools import groupby
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -110,26 +112,31 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
         weights = self.estimator_.correlations_ if isinstance(self.estimator_, LaggedCCA) else None
         weights = weights if np.any(weights) else None
         evidence = []
-        for trial, (start, *others), count in runs:
-            brain = windows.view(self._project(eeg[trial], is_eeg=True), start, count)
+        for trial, own in groupby(runs, key=lambda run: run.trial):
+            brain = self._project(eeg, trial, is_eeg=True)
             # The match and the mismatch are cut from one stream, which is filtered once.
-            speech = {s: self._project(s[trial], is_eeg=False) for s in set(streams)}
-            views = (
-                windows.view(speech[s], at, count) for s, at in zip(streams, others, strict=True)
-            )
-            r = [_window_correlations(brain, view, metric) for view in views]
-            evidence.append(np.average(r, axis=1, weights=weights).T)
+            speech = {s: self._project(s, trial, is_eeg=False) for s in set(streams)}
+            for _, (start, *others), count in own:
+                pairs = zip(streams, others, strict=True)
+                views = (windows.view(speech[s], at, count) for s, at in pairs)
+                heard = windows.view(brain, start, count)
+                r = [_window_correlations(heard, view, metric) for view in views]
+                evidence.append(np.average(r, axis=1, weights=weights).T)
         return np.concatenate(evidence)
 
-    def _project(self, trial: Array, *, is_eeg: bool) -> Array:
+    def _project(self, trials: Trials, index: int, *, is_eeg: bool) -> Array:
         """Bring a trial into the space where EEG and speech are compared, in float64."""
-        model, signal = self.estimator_, trial.astype(np.float64, copy=False)
+        model, signal = self.estimator_, trials[index].astype(np.float64, copy=False)
+        one = replace(trials.take([index]), data=signal[None], form="stacked")
         if isinstance(model, LaggedCCA):
-            signal = (model.transform if is_eeg else model.transform_target)(signal[None])
+            signal = (model.transform if is_eeg else model.transform_target)(one)
         elif is_eeg == (model.direction == "backward"):
-            signal = model.predict(signal[None])
-        signal = signal.reshape(-1, trial.shape[1])
-        return signal - signal.mean(axis=1, keepdims=True)
+            signal = model.predict(one)
+        signal, usable = np.ma.getdata(signal).reshape(-1, one.lengths[0]), one.usable(0)
+        with np.errstate(invalid="ignore"):  # of what is marked, which no window reads
+            return signal - (signal if usable.all() else signal[:, usable]).mean(
+                axis=1, keepdims=True
+            )
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "estimator_")

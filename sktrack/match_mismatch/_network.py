@@ -11,10 +11,10 @@ from .._input import (
     Channels,
     Trials,
     as_pair,
-    channel_difference,
     check_groups,
     check_paired,
     forget_fit,
+    match_channels,
     resolve_sfreq,
 )
 from ..nn import BaseNetwork
@@ -139,11 +139,15 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
     ) -> None:
         windows, labels = self._windows(), check_groups(groups, len(eeg))
         windows.mismatched(eeg)  # refuses short trials before any is divided
-        training: list[Segment] = eeg.segments()
+        training = runs = windows.fitting(eeg)
         validation: list[Segment] = []
         if self.patience is not None and not given:
             fraction, rng = self.validation_fraction, make_rng(self.random_state)
-            training, validation = split_for_validation(speech, labels, fraction, windows.span, rng)
+            owners = labels[[trial for trial, _, _ in runs]]
+            parts = split_for_validation(speech.cut(runs), owners, fraction, windows.span, rng)
+            training, validation = (
+                [(runs[i][0], runs[i][1] + a, runs[i][1] + b) for i, a, b in part] for part in parts
+            )
         self.validation_segments_ = np.array(validation, dtype=int).reshape(-1, 3)
         self.eeg_scaling_ = _scaling(eeg, training)
         if not warm_start:
@@ -168,10 +172,8 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
             raise ValueError("Only one of X_val and y_val was passed. Pass both, or neither.")
         pair = as_pair(X_val, y_val, ("X_val", "y_val"))
         resolve_sfreq(self.sfreq_, *pair)
-        for signal, seen in zip(pair, (self.channels_in_, self.channels_out_), strict=True):
-            if difference := channel_difference(signal.channels, seen):
-                raise ValueError(f"{signal.name} has other channels than in training: {difference}")
-        return list(pair)
+        seen = self.channels_in_, self.channels_out_
+        return [match_channels(*each, "in training") for each in zip(pair, seen, strict=True)]
 
     def _dataset(
         self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]
@@ -239,4 +241,4 @@ class _BothOrdersLoss(torch.nn.Module):
 
 
 def _scaling(signal: Trials, segments: list[Segment]) -> Scaling:
-    return network_scaling(signal[trial][:, start:stop] for trial, start, stop in segments)
+    return network_scaling(signal.cut(segments).unmarked())

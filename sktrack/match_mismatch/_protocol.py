@@ -1,7 +1,7 @@
 """How ``compare_features`` splits, fits and scores the data of one listener."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +14,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from .._core import Array, Signals, check_count, check_option
-from .._input import Trials, label_repeats, object_array
+from .._input import Trials, export, label_repeats
 from ..model_selection import monesi_split
 from ._task import MatchMismatchTask
 
@@ -120,12 +120,5 @@ def _split_in_time(eeg: Trials, speech: Trials) -> Fold:
 
 
 def _as_input(trials: Trials) -> Signals:
-    """Return trials in a public form, which keeps the rate and names that MNE objects gave."""
-    stacked = trials.form == "stacked"
-    if (info := trials.channels.info) is None:
-        return trials.stacked() if stacked else object_array(list(trials))
-    import mne
-
-    if stacked:
-        return mne.EpochsArray(trials.stacked(), info, proj=False, verbose="error")
-    return [mne.io.RawArray(trial, info, verbose="error") for trial in trials]
+    """Return trials in a public form, which keeps their marks and what MNE objects gave."""
+    return export(replace(trials, channels=replace(trials.channels, squeezed=False)))

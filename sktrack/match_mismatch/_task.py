@@ -14,11 +14,12 @@ from .._input import (
     Channels,
     Trials,
     as_pair,
-    channel_difference,
     check_paired,
     check_signals,
+    match_channels,
     object_array,
     resolve_sfreq,
+    spans_of,
 )
 from ._windows import Run, Windows
 
@@ -50,7 +51,8 @@ class MatchMismatchTask(BaseEstimator, ABC):
     def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
         """Return the share of windows in which the match is told from the mismatch.
 
-        Both orders of the two candidates count, and a tie counts as half.
+        Both orders of the two candidates count, and a tie counts as half. A window is left out if
+        its match or its mismatch touches a span marked as bad, and a seam starts a new trial.
 
         Parameters
         ----------
@@ -75,6 +77,7 @@ class MatchMismatchTask(BaseEstimator, ABC):
         """Weigh simultaneous speech streams in each window: auditory attention decoding.
 
         Window ``k`` starts ``k * hop`` seconds into its trial, with ``hop`` rounded to samples.
+        One that touches a span marked as bad, or a seam, is masked.
 
         Parameters
         ----------
@@ -107,7 +110,7 @@ class MatchMismatchTask(BaseEstimator, ABC):
             The index of the best candidate; in a tie, of the first.
         """
         eeg, evidence = self._decide(X, candidates)
-        return _arrange(eeg, [_is_best(trial).argmax(axis=1) for trial in evidence])
+        return _arrange(eeg, [_best(trial) for trial in evidence])
 
     def accuracy_by_window(
         self,
@@ -138,7 +141,8 @@ class MatchMismatchTask(BaseEstimator, ABC):
         if np.ndim(windows) != 1 or not len(windows):
             raise ValueError(f"windows must be a list of lengths in seconds, but is {windows!r}.")
         if competitors is not None:
-            streams = [speech, *self._check_streams(eeg, competitors, "competitors", 1)]
+            eeg, streams = self._check_streams(eeg, competitors, "competitors", 1)
+            streams.insert(0, speech.beside(eeg))
         rows = []
         for length in windows:
             layout = self._windows(length)
@@ -161,18 +165,31 @@ class MatchMismatchTask(BaseEstimator, ABC):
 
     def _decide(self, X: Signals, candidates: Any) -> tuple[Trials, list[Array]]:
         eeg = check_signals(self, X, reset=False)
-        streams = self._check_streams(eeg, candidates, "candidates", 2)
+        eeg, streams = self._check_streams(eeg, candidates, "candidates", 2)
         windows = self._windows()
-        runs = windows.simultaneous(eeg, len(streams))
-        ends = np.cumsum([run.n_windows for run in runs])
-        return eeg, np.split(self._evidence(eeg, streams, windows, runs), ends[:-1])
+        intact = windows.intact(eeg)
+        runs = [
+            Run(trial, (a * windows.hop,) * (1 + len(streams)), b - a)
+            for trial, own in enumerate(intact)
+            for a, b in spans_of(own)
+        ]
+        known = np.concatenate(intact)
+        evidence = np.zeros((len(known), len(streams)))
+        if runs:
+            evidence[known] = self._evidence(eeg, streams, windows, runs)
+        if not known.all():
+            evidence = np.ma.MaskedArray(evidence, np.repeat(~known[:, None], len(streams), axis=1))
+        return eeg, np.split(evidence, np.cumsum([len(own) for own in intact])[:-1])
 
     def _check_pair(self, X: Signals, y: Signals) -> tuple[Trials, Trials]:
         eeg, speech = check_paired(self, X, y, reset=False)
         resolve_sfreq(self.sfreq_, eeg)
         return eeg, speech
 
-    def _check_streams(self, eeg: Trials, given: Any, name: str, fewest: int) -> list[Trials]:
+    def _check_streams(
+        self, eeg: Trials, given: Any, name: str, fewest: int
+    ) -> tuple[Trials, list[Trials]]:
+        """Return the EEG and the streams, each with the marks and seams of all."""
         advice = f"Pass {name} as a list of speech streams, each laid out as y is in fit."
         if not isinstance(given, list | tuple | np.ndarray):
             raise TypeError(f"{name} is a {type(given).__name__}. {advice}")
@@ -186,10 +203,9 @@ class MatchMismatchTask(BaseEstimator, ABC):
             except ValueError as error:
                 raise ValueError(f"{error} {advice}") from None
             resolve_sfreq(self.sfreq_, eeg, stream)
-            if difference := channel_difference(stream.channels, self.channels_out_):
-                raise ValueError(f"{label} has other channels than y at fit: {difference}")
-            streams.append(stream)
-        return streams
+            streams.append(match_channels(stream, self.channels_out_, "y at fit"))
+            eeg = eeg.beside(stream)
+        return eeg, [stream.beside(eeg) for stream in streams]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -203,10 +219,18 @@ def _is_best(evidence: Array) -> Array:
     return evidence >= evidence.max(axis=1, keepdims=True) - _TIE
 
 
+def _best(evidence: Array) -> Array:
+    best = _is_best(np.ma.getdata(evidence)).argmax(axis=1)
+    if isinstance(evidence, np.ma.MaskedArray):
+        return np.ma.MaskedArray(best, np.ma.getmaskarray(evidence)[:, 0])
+    return best
+
+
 def _arrange(eeg: Trials, per_trial: list[Array]) -> Array:
     if eeg.continuous:
         return per_trial[0]
-    return np.stack(per_trial) if eeg.form == "stacked" else object_array(per_trial)
+    stack: Any = np.ma.stack if isinstance(per_trial[0], np.ma.MaskedArray) else np.stack
+    return stack(per_trial) if eeg.form == "stacked" else object_array(per_trial)
 
 
 def _window_weights(given: Any, eeg: Trials, windows: Windows, runs: list[Run]) -> Array | None:

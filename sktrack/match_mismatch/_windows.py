@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core import Array, Segment, check_number, check_option
-from .._input import Trials
+from .._input import BESIDE, MARKED, PAUSE, SEAM, Flags, Trials, check_left_out, spans_of
 
 
 class Run(NamedTuple):
@@ -48,21 +48,71 @@ class Windows:
         return 2 * self.size + self.gap
 
     def mismatched(self, eeg: Trials, segments: list[Segment] | None = None) -> list[Run]:
-        """Place a match and a mismatch for each window that fits in a segment, or in a trial."""
+        """Place a match and a mismatch for each window that fits in a segment, or in a run.
+
+        A window is left out if either touches a mark.
+        """
         self._check_lengths(eeg, self.span, "a window, the gap and the mismatch take")
-        runs, offset = [], self.size + self.gap
-        for trial, start, stop in eeg.segments() if segments is None else segments:
-            count, later = (stop - start - self.span) // self.hop + 1, start + offset
-            runs.append(Run(trial, (start, start, later), count))
+        offset = self.size + self.gap
+        runs = []
+        for trial, start, count in self._place(eeg, segments, (0, offset)):
+            runs.append(Run(trial, (start, start, start + offset), count))
             if self.mirrored:
-                runs.append(Run(trial, (later, later, start), count))
+                runs.append(Run(trial, (start + offset, start + offset, start), count))
         return runs
 
     def simultaneous(self, eeg: Trials, n_candidates: int) -> list[Run]:
-        """Place each window at the same time in the EEG and in every candidate."""
+        """Place each unmarked window at the same time in the EEG and in every candidate."""
         self._check_lengths(eeg, self.size, "a window takes")
-        counts = (eeg.lengths - self.size) // self.hop + 1
-        return [Run(trial, (0,) * (1 + n_candidates), int(n)) for trial, n in enumerate(counts)]
+        return [Run(i, (at,) * (1 + n_candidates), n) for i, at, n in self._place(eeg, None, (0,))]
+
+    def intact(self, eeg: Trials) -> list[Array]:
+        """Tell, for the windows from the start of each trial on, which touch no mark or seam."""
+        self._check_lengths(eeg, self.size, "a window takes")
+        found = []
+        for trial, _, n_times in eeg.segments():
+            starts = np.arange(0, n_times - self.size + 1, self.hop)
+            found.append(self._free(eeg.flags_of(trial), starts, (0,)))
+        return found
+
+    def fitting(self, eeg: Trials) -> list[Segment]:
+        """Return the runs that hold a match and its mismatch."""
+        offsets = 0, self.size + self.gap
+        return [run for run in eeg.runs() if self._starts(eeg, run, offsets)[1].any()]
+
+    def _place(
+        self, eeg: Trials, segments: list[Segment] | None, offsets: tuple[int, ...]
+    ) -> list[tuple[int, int, int]]:
+        """Return the trial, first start and number of each series of usable windows."""
+        series, n_all = [], 0
+        for segment in eeg.runs() if segments is None else segments:
+            starts, free = self._starts(eeg, segment, offsets)
+            series += [(segment[0], int(starts[a]), b - a) for a, b in spans_of(free)]
+            n_all += len(starts)
+        advice = "Mark less, or shorten window."
+        if not n_all:
+            raise ValueError(f"No run between the seams of {eeg.name} holds a window. {advice}")
+        check_left_out(sum(count for *_, count in series), n_all, "windows", advice)
+        return series
+
+    def _starts(
+        self, eeg: Trials, segment: Segment, offsets: tuple[int, ...]
+    ) -> tuple[Array, Array]:
+        trial, start, stop = segment
+        flags = eeg.flags_of(trial)
+        if flags is not None and flags[start] & PAUSE:
+            stop = start
+        starts = np.arange(start, stop - offsets[-1] - self.size + 1, self.hop)
+        return starts, self._free(flags, starts, offsets)
+
+    def _free(self, flags: Flags, starts: Array, offsets: tuple[int, ...]) -> Array:
+        if flags is None:
+            return np.ones(len(starts), dtype=bool)
+        marks, seams = (np.r_[0, np.cumsum(flags & kind != 0)] for kind in (MARKED | BESIDE, SEAM))
+        clear = [marks[starts + at + self.size] == marks[starts + at] for at in offsets]
+        return np.all(clear, axis=0) & (
+            seams[starts + offsets[-1] + self.size] == seams[starts + 1]
+        )
 
     def view(self, signal: Array, start: int, count: int) -> Array:
         """Return windows of (n_channels, n_times) as a view, (n_channels, count, size)."""

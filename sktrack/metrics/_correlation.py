@@ -1,14 +1,21 @@
 """Correlation between signals and their predictions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._core import METRICS, Array, Signals, check_option, correlate
-from .._input import Trials, as_pair, as_trials, average_correlation
+from .._core import METRICS, Array, Signals, check_option
+from .._input import (
+    Trials,
+    as_pair,
+    as_trials,
+    average_correlation,
+    check_unmarked,
+    run_correlations,
+)
 
 
 def trial_correlations(y_true: Signals, y_pred: Signals, *, metric: str = "pearson") -> Array:
@@ -24,7 +31,8 @@ def trial_correlations(y_true: Signals, y_pred: Signals, *, metric: str = "pears
     Returns
     -------
     ndarray of shape (n_trials, n_channels)
-        0 where either signal is constant.
+        0 where either signal is constant. Marked samples are left out, and the runs between seams
+        are averaged. NaN for a trial of which too little is unmarked.
 
     Examples
     --------
@@ -35,7 +43,11 @@ def trial_correlations(y_true: Signals, y_pred: Signals, *, metric: str = "pears
     array([[-1.,  0.]])
     """
     truth, prediction = _pair(y_true, y_pred)
-    return np.array([correlate(a, b, metric) for a, b in zip(truth, prediction, strict=True)])
+    sums, counts = np.zeros((len(truth), truth.n_channels)), np.zeros((len(truth), 1))
+    for trial, r, _ in run_correlations(truth, prediction, metric):
+        sums[trial] += r
+        counts[trial] += 1
+    return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
 
 
 def channel_correlations(
@@ -100,7 +112,7 @@ class CorrelationScorer:
         self, estimator: Any, X: Signals, y: Signals, sample_weight: Array | None = None
     ) -> float:
         """Score a fitted estimator's predictions for ``X`` against ``y``."""
-        truth, prediction = _pair(_as_predicted(estimator, y), estimator.predict(X))
+        truth, prediction = _predict_beside(estimator, X, y)
         r = average_correlation(truth, prediction, self.metric, sample_weight)
         if self.picks is not None:
             r = r[truth.channels.pick(self.picks, "picks")]
@@ -111,14 +123,19 @@ pearson_scorer = CorrelationScorer("pearson")
 spearman_scorer = CorrelationScorer("spearman")
 
 
-def _as_predicted(estimator: Any, y: Signals) -> Signals:
-    """Transform ``y`` as any TargetPipeline inside the estimator does."""
+def _predict_beside(estimator: Any, X: Signals, y: Signals) -> tuple[Trials, Iterable[Array]]:
+    """Return ``y`` as the innermost estimator sees it, and that estimator's predictions."""
     if isinstance(estimator, Pipeline):
-        return _as_predicted(estimator[-1], y)
-    if hasattr(estimator, "transform_target"):
-        return _as_predicted(estimator.estimator_, estimator.transform_target(y))
-    inner = getattr(estimator, "best_estimator_", None)
-    return y if inner is None else _as_predicted(inner, y)
+        return _predict_beside(
+            estimator[-1], estimator[:-1].transform(X) if len(estimator) > 1 else X, y
+        )
+    if hasattr(estimator, "transform_target") and hasattr(estimator, "estimator_"):
+        return _predict_beside(estimator.estimator_, X, estimator.transform_target(y, X))
+    if hasattr(estimator, "best_estimator_"):
+        return _predict_beside(estimator.best_estimator_, X, y)
+    if hasattr(estimator, "_predict_beside"):  # it knows the seams of X and the order of channels
+        return estimator._predict_beside(X, y)
+    return _pair(y, estimator.predict(X))
 
 
 def _pair(y_true: Signals, y_pred: Signals) -> tuple[Trials, Trials]:
@@ -137,4 +154,5 @@ def _pair(y_true: Signals, y_pred: Signals) -> tuple[Trials, Trials]:
             f"y_true has {truth.n_channels} channels, but y_pred has {prediction.n_channels}. "
             "Pass the channels that were predicted."
         )
-    return truth, prediction
+    check_unmarked(truth, "y_true and y_pred")
+    return truth, prediction.in_order_of(truth.channels)

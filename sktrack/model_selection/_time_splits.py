@@ -2,13 +2,23 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._core import Array, Signals, channel_statistics, check_count, check_number, check_option
-from .._input import Trials, as_pair, as_trials, object_array, resolve_sfreq
+from .._core import (
+    Array,
+    Segment,
+    Signals,
+    channel_statistics,
+    check_count,
+    check_number,
+    check_option,
+)
+from .._input import Trials, as_pair, as_trials, export, resolve_sfreq
 from ._stimuli import encode, shared_stimuli
 
 
@@ -73,10 +83,8 @@ def cut_into_blocks(
     )
     trial, block, spans = _blocks(source.lengths, labels, n_blocks, round(gap * (rate or 0)))
     stimulus = labels[trial] * n_blocks + block
-    X, y = (
-        _lay_out(signal, [signal[i][:, span] for i, span in zip(trial, spans, strict=True)])
-        for signal in (source, target)
-    )
+    segments = [(i, span.start, span.stop) for i, span in zip(trial.tolist(), spans, strict=True)]
+    X, y = (_lay_out(signal, segments) for signal in (source, target))
     return Bunch(
         X=X,
         y=y,
@@ -124,8 +132,9 @@ def monesi_split(
 ) -> Bunch:
     """Split each recording 40/10/10/40 in time, into training, validation, test and training.
 
-    Each channel of each recording is z-scored by the mean and standard deviation of its two
-    training parts alone. Those stay separate trials, so that no lag reaches across the middle.
+    Each channel of each recording is z-scored by the mean and standard deviation of the unmarked
+    samples of its two training parts. Those stay separate trials, so that no lag reaches across
+    the middle.
 
     Parameters
     ----------
@@ -159,16 +168,15 @@ def monesi_split(
     check_option(scale, "scale", (True, False, "X", "y"))
     signals = (as_trials(X),) if y is None else as_pair(X, y)
     edges = _edges(signals[0].lengths, portions)
+    pieces = [[(i, a, b) for a, b in pairwise(own)] for i, own in enumerate(edges.tolist())]
     members = {"train": (0, 3), "validation": (1,), "test": (2,)}
     output = Bunch()
     for part, which in members.items():
         output[part] = Bunch(X=None, y=None, trial=np.arange(len(edges)).repeat(len(which)))
     for name, signal in zip("Xy", signals, strict=False):
-        cut = [np.split(trial, at, axis=1) for trial, at in zip(signal, edges, strict=True)]
-        if scale in (True, name):
-            cut = [_scale_by_training(pieces) for pieces in cut]
+        scaled = _scale_by_training(signal, pieces) if scale in (True, name) else signal
         for part, which in members.items():
-            output[part][name] = _lay_out(signal, [pieces[k] for pieces in cut for k in which])
+            output[part][name] = _lay_out(scaled, [own[k] for own in pieces for k in which])
     return output
 
 
@@ -182,28 +190,29 @@ def _edges(lengths: Array, portions: Sequence[float]) -> Array:
             f"Trial {short[0]} has {lengths[short[0]]} samples, too few to split into {portions}. "
             "Pass whole recordings, as (n_channels, n_times) each."
         )
-    return edges[:, 1:-1]
+    return edges
 
 
-def _scale_by_training(pieces: list[Array]) -> list[Array]:
-    mean, spread = (values[:, None] for values in channel_statistics([pieces[0], pieces[3]]))
-    spread[spread == 0] = 1.0
-    return [((piece - mean) / spread).astype(piece.dtype, copy=False) for piece in pieces]
+def _scale_by_training(signal: Trials, pieces: list[list[Segment]]) -> Trials:
+    scaled = []
+    for index, (trial, own) in enumerate(zip(signal, pieces, strict=True)):
+        if not len(training := signal.cut([own[0], own[3]]).unmarked()):
+            raise ValueError(
+                f"The training parts of trial {index} are all marked as bad. Leave it out."
+            )
+        mean, spread = (values[:, None] for values in channel_statistics(training))
+        with np.errstate(invalid="ignore", over="ignore"):  # of what is marked
+            scaled.append(((trial - mean) / np.where(spread, spread, 1.0)).astype(trial.dtype))
+    return replace(signal, data=scaled)
 
 
-def _lay_out(signal: Trials, pieces: list[Array]) -> Signals:
-    """Return pieces of a signal as new trials, in the form closest to the signal's own."""
-    stackable = signal.form != "sequence" and len({piece.shape for piece in pieces}) == 1
-    if (info := signal.channels.info) is not None:
-        import mne
-
-        with mne.use_log_level("error"):
-            if stackable and not signal.continuous:
-                return mne.EpochsArray(np.stack(pieces), info, proj=False)
-            return [mne.io.RawArray(piece.copy(), info.copy()) for piece in pieces]
-    if signal.channels.squeezed:
-        pieces = [piece[0] for piece in pieces]
+def _lay_out(signal: Trials, segments: list[Segment]) -> Signals:
+    """Return segments of a signal as new trials, in the form closest to the signal's own."""
+    pieces = signal.cut(segments)
+    stackable = signal.form != "sequence" and len(set(pieces.lengths)) == 1
     # A stack of squeezed pieces of continuous data would read as continuous data again.
-    if stackable and not (signal.channels.squeezed and signal.continuous):
-        return np.stack(pieces)
-    return object_array([piece.copy() for piece in pieces])
+    if signal.continuous and (signal.channels.squeezed or signal.channels.info is not None):
+        stackable = False
+    if stackable:
+        return export(replace(pieces, form="stacked"))
+    return export(replace(pieces, form="sequence", data=[piece.copy() for piece in pieces]))

@@ -5,10 +5,27 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
 
-from .._core import Array, Seed, Signals, check_number, check_option, make_rng, network_scaling
-from .._input import check_epochs, check_groups, check_labels, encode_classes, forget_fit
+from .._core import (
+    Array,
+    Seed,
+    Signals,
+    check_number,
+    check_option,
+    check_weights,
+    make_rng,
+    network_scaling,
+)
+from .._input import (
+    check_epochs,
+    check_groups,
+    check_labels,
+    encode_classes,
+    forget_fit,
+    intact_epochs,
+)
 from ._base import BaseNetwork
 from ._eegnet import FullEEGNet, SeparableEEGNet
 from ._torch import skorch, torch
@@ -155,12 +172,14 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         self
         """
         forget_fit(self)
-        data = check_epochs(self, X)
-        self.classes_, targets = encode_classes(check_labels(y, len(data)))
-        groups = None if groups is None else check_groups(groups, len(data))
+        data, intact = check_epochs(self, X)
+        kept = intact_epochs(intact)
+        self.classes_, targets = encode_classes(check_labels(y, len(data))[kept])
+        groups = None if groups is None else check_groups(groups, len(data))[kept]
+        data = data[kept]
         self.module_params_ = self._describe_module(*data.shape[1:])
         held_out = self._choose_validation(targets, groups)
-        self.validation_indices_ = np.flatnonzero(held_out)
+        self.validation_indices_ = np.flatnonzero(intact)[held_out]
         self.mean_, self.gain_ = network_scaling(data[i] for i in np.flatnonzero(~held_out))
         train, valid = (self._dataset(data, targets, part) for part in (~held_out, held_out))
         weights = self._class_weights(targets[~held_out])
@@ -170,7 +189,18 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
 
     def predict_proba(self, X: Signals) -> Array:
         """Return the probability of each class, of shape (n_trials, n_classes)."""
-        data = check_epochs(self, X, reset=False)
+        return self._probabilities(check_epochs(self, X, reset=False)[0])
+
+    def score(self, X: Signals, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy on the trials that touch no span marked as bad, and no seam."""
+        data, intact = check_epochs(self, X, reset=False)
+        kept, weights = intact_epochs(intact), check_weights(sample_weight, len(data))
+        labels = check_labels(y, len(data))[kept]
+        predicted = self.classes_[self._probabilities(data[kept]).argmax(axis=1)]
+        weights = None if weights is None else weights[kept]
+        return float(accuracy_score(labels, predicted, sample_weight=weights))
+
+    def _probabilities(self, data: Array) -> Array:
         dataset = self._dataset(data, np.zeros(len(data), int), np.ones(len(data), bool))
         logits = self._forward(dataset, at_least=_trials_per_block(data))
         return softmax(logits.astype(np.float64), axis=1)

@@ -1,56 +1,69 @@
 """From trials to the epochs and channels that are analysed."""
 
-import warnings
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._core import Array, check_number
-from .._input import Trials, is_mne, is_sequence
+from .._core import Array, Segment, check_number, warn
+from .._input import Trials, check_left_out, is_mne, is_sequence, scored_runs
 
 
-def cut_epochs(trials: Trials, duration: float | None) -> tuple[list[Array], Array]:
-    """Return equally long epochs, as views, and the index of the trial that each comes from."""
-    lengths = trials.lengths
-    if duration is None:
-        if trials.continuous:
-            raise ValueError(
-                f"{trials.name} is one continuous signal of {lengths[0]} samples. Pass trials, "
-                "(n_trials, n_channels, n_times), or epoch_duration in seconds to cut it up."
-            )
-        if (odd := np.flatnonzero(lengths != lengths[0])).size:
-            raise ValueError(
-                f"The trials of {trials.name} are of unequal length: trial 0 has {lengths[0]} "
-                f"samples and trial {odd[0]} has {lengths[odd[0]]}. Pass epoch_duration in "
-                f"seconds to cut them into epochs; the shortest lasts "
-                f"{lengths.min() / trials.rate:g} s."
-            )
-        return list(trials), np.arange(len(trials))
+def find_epochs(trials: Trials, duration: float | None) -> list[Segment]:
+    """Return equally long epochs, less those that touch a mark or a seam."""
+    epochs = _whole_trials(trials) if duration is None else _parts(trials, duration)
+    kept = [
+        epoch for epoch, intact in zip(epochs, trials.cut(epochs).intact, strict=True) if intact
+    ]
+    advice = "Mark less, or cut shorter epochs with epoch_duration."
+    check_left_out(len(kept), len(epochs), f"epochs of {trials.name}", advice)
+    return kept
+
+
+def _whole_trials(trials: Trials) -> list[Segment]:
+    epochs = scored_runs(trials) if trials.continuous else trials.segments()
+    if trials.continuous and len(epochs) < 2:
+        raise ValueError(
+            f"{trials.name} is one continuous signal of {trials.lengths[0]} samples. Pass trials, "
+            "(n_trials, n_channels, n_times), or epoch_duration in seconds to cut it up."
+        )
+    lengths = np.array([stop - start for _, start, stop in epochs])
+    if (odd := np.flatnonzero(lengths != lengths[0])).size:
+        raise ValueError(
+            f"The trials of {trials.name} are of unequal length: trial 0 has {lengths[0]} "
+            f"samples and trial {odd[0]} has {lengths[odd[0]]}. Pass epoch_duration in "
+            f"seconds to cut them into epochs; the shortest lasts "
+            f"{lengths.min() / trials.rate:g} s."
+        )
+    return epochs
+
+
+def _parts(trials: Trials, duration: float) -> list[Segment]:
     n_times = max(1, round(check_number(duration, "epoch_duration", above=0) * trials.rate))
+    lengths = trials.lengths
     if (short := np.flatnonzero(lengths < n_times)).size:
         raise ValueError(
             f"Trial {short[0]} of {trials.name} lasts {lengths[short[0]] / trials.rate:g} s, "
             f"which is shorter than epoch_duration={duration:g}. Lower epoch_duration, which is "
             "in seconds, or leave out the short trials."
         )
+    runs = scored_runs(trials)
     epochs = [
-        trial[:, stop - n_times : stop]
-        for trial in trials
-        for stop in range(n_times, trial.shape[1] + 1, n_times)
+        (index, end - n_times, end)
+        for index, start, stop in runs
+        for end in range(start + n_times, stop + 1, n_times)
     ]
-    return epochs, np.repeat(np.arange(len(trials)), lengths // n_times)
-
-
-def warn_of_remainders(trials: Trials, epochs: list[Array]) -> None:
-    """Warn if much of the data is too short to fill a last epoch."""
-    unused = 1 - len(epochs) * epochs[0].shape[1] / trials.lengths.sum()
-    if unused > 1 / 3:
-        warnings.warn(
-            f"{unused:.0%} of the samples of {trials.name} are left over after the last whole "
-            "epoch of each trial, and are not used. Another epoch_duration may use more.",
-            stacklevel=4,
+    if not epochs:
+        raise ValueError(
+            f"No run between the seams of {trials.name} lasts {duration:g} s. Lower epoch_duration."
         )
+    unused = 1 - len(epochs) * n_times / sum(stop - start for _, start, stop in runs)
+    if unused > 1 / 3:
+        warn(
+            f"{unused:.0%} of the samples of {trials.name} are left over after the last whole "
+            "epoch of each trial, and are not used. Another epoch_duration may use more."
+        )
+    return epochs
 
 
 def check_one_envelope(trials: Trials) -> None:

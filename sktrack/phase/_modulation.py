@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from .._core import Array, Signals
-from .._input import as_trials, resolve_sfreq
-from ._epochs import check_one_envelope, cut_epochs, warn_of_remainders
+from .._input import as_trials, resolve_sfreq, runs_as_trials
+from ._epochs import check_one_envelope, find_epochs
 from ._phasors import slepian_tapers
 
 
@@ -56,10 +56,9 @@ def modulation_spectrum(
     # A column is scikit-learn's form of one continuous signal, not many trials of one sample.
     column = getattr(envelopes, "shape", ())[1:] == (1,)
     trials = as_trials(envelopes, "envelopes", rows=not column, vector=True)
-    trials = replace(trials, form="sequence", sfreq=resolve_sfreq(sfreq, trials))
+    trials = replace(runs_as_trials(trials), form="sequence", sfreq=resolve_sfreq(sfreq, trials))
     check_one_envelope(trials)
-    epochs, _ = cut_epochs(trials, epoch_duration)
-    warn_of_remainders(trials, epochs)
+    epochs = list(trials.cut(find_epochs(trials, epoch_duration)))
     n_times = epochs[0].shape[1]
     tapers, freqs = slepian_tapers(n_times, n_tapers), fft.rfftfreq(n_times, 1 / trials.rate)
     means = [epoch.mean(dtype=np.float64) for epoch in epochs]

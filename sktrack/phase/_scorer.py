@@ -18,7 +18,7 @@ from .._core import (
     make_rng,
 )
 from .._input import Trials, check_paired
-from ._epochs import check_one_envelope, cut_epochs, resolve_picks, warn_of_remainders
+from ._epochs import check_one_envelope, find_epochs, resolve_picks
 from ._locking import Locking, measure_locking
 from ._pairing import Pairing, label_stimuli
 from ._phasors import Analysis
@@ -59,7 +59,8 @@ class PLVScorer(BaseEstimator):
         The channels to analyse, by name, type or index. None means all.
     epoch_duration : float, optional
         Cut each trial, from its start, into as many whole epochs of this many seconds as it
-        holds. None takes trials of equal length as they are.
+        holds. None takes trials of equal length as they are. Epochs that touch a span marked as
+        bad are left out, and a seam starts a new trial.
     shuffle : {"stimulus", "epoch"}, default="stimulus"
         "stimulus" finds the repeats of each envelope and gives all of them the same wrong one.
         "epoch", the paper's choice, moves each epoch on its own, which finds locking that is not
@@ -241,9 +242,10 @@ class PLVScorer(BaseEstimator):
         n_permutations = check_count(self.n_permutations, "n_permutations", at_least=2)
         shuffle = check_option(self.shuffle, "shuffle", ("stimulus", "epoch"))
         check_one_envelope(envelope)
-        epochs, origins = cut_epochs(eeg, self.epoch_duration)
-        envelopes, _ = cut_epochs(envelope, self.epoch_duration)
-        warn_of_remainders(eeg, epochs)
+        if not (eeg.origins and envelope.origins):  # else each pair has been checked by itself
+            eeg.check_same_start()
+        segments = find_epochs(eeg, self.epoch_duration)
+        epochs, envelopes = list(eeg.cut(segments)), list(envelope.cut(segments))
         analysis = Analysis.of(
             epochs[0].shape[1],
             eeg.rate,
@@ -254,7 +256,7 @@ class PLVScorer(BaseEstimator):
             wavelet_fmin=self.wavelet_fmin,
         )
         labels = label_stimuli(envelopes, shuffle)
-        weights = np.ones(len(epochs)) if weights is None else weights[origins]
+        weights = np.ones(len(epochs)) if weights is None else weights[[i for i, _, _ in segments]]
         pairing = Pairing.draw(labels, weights, n_permutations, n_bootstraps, rng)
         plv = measure_locking(
             epochs, envelopes, self.picks_, analysis, pairing, self.n_jobs, self.verbose

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals, check_option
-from .._input import channel_difference, is_sequence
+from .._input import applies_projectors, as_trials, channel_difference, is_sequence
 from ._scorer import PLVScorer
 from ._statistics import env_neural, pool_moments, z_scores
 
@@ -136,7 +136,7 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
         ndarray of shape (n_conditions, 2, n_channels, n_bands)
         """
         check_is_fitted(self, "z_")
-        scorers = self._measure(X)
+        scorers = self._measure(X, self.scorer_)
         _check_comparable(scorers, self.scorer_, "the data at fit")
         return self._standardize(scorers)
 
@@ -146,17 +146,32 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
         channels = self.scorer_.ch_names_ or self.scorer_.picks_
         return np.array([f"env_neural_{channel}" for channel in channels], dtype=object)
 
-    def _measure(self, X: Conditions) -> list[PLVScorer]:
+    def _measure(self, X: Conditions, like: PLVScorer | None = None) -> list[PLVScorer]:
         if not isinstance(self.scorer, PLVScorer):
             raise TypeError(f"scorer must be a PLVScorer, but is {self.scorer!r}.")
         scorers = []
         for index, (eeg, envelope) in enumerate(_check_conditions(X)):
             try:
-                scorers.append(clone(self.scorer).set_params(n_bootstraps=0).fit(eeg, envelope))
+                scorers.append(self._fit_scorer(eeg, envelope, like))
+                like = like or scorers[0]
             except (TypeError, ValueError) as error:
                 kind = TypeError if isinstance(error, TypeError) else ValueError
                 raise kind(f"Condition {index} (X is its EEG, y its envelopes): {error}") from error
         return scorers
+
+    def _fit_scorer(self, X: Signals, y: Signals, like: PLVScorer | None) -> PLVScorer:
+        """Measure one condition, with the channels in the order of an earlier one."""
+        scorer = clone(self.scorer).set_params(n_bootstraps=0)
+        if like is None:
+            return scorer.fit(X, y)
+        eeg = as_trials(X, project=applies_projectors(like)).in_order_of(like.channels_in_)
+        if (
+            scorer.picks is not None
+            and like.ch_names_
+            and eeg.channels.names == like.channels_in_.names
+        ):
+            scorer.set_params(picks=like.ch_names_)  # an index would count in this one's own order
+        return scorer.fit(eeg, y)
 
     def _scale(self, scorer: PLVScorer) -> float:
         return np.sqrt(scorer.n_epochs_ / self.scorer_.n_epochs_)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core import Array
+from .._input import MARKED, PAUSE, annotation_kind
 
 
 def onsets_in(raw: Any, annotations: Any) -> Array:
@@ -25,19 +26,33 @@ def onsets_in(raw: Any, annotations: Any) -> Array:
     return annotations.onset + offset - raw.first_time
 
 
-def seams(raw: Any) -> list[int]:
-    """Return the samples at which the runs of a concatenated Raw start, and the last one ends."""
-    is_edge = [text.lower().startswith("edge") for text in raw.annotations.description]
-    onsets = onsets_in(raw, raw.annotations)[np.array(is_edge, dtype=bool)]
-    # MNE rounds onsets to microseconds.
-    samples = np.ceil((onsets - 2e-6) * raw.info["sfreq"]).clip(0, raw.n_times)
-    return sorted({0, *samples.astype(int).tolist(), int(raw.n_times)})
+def copy_annotations(raw: Any, output: Any, start: float = 0.0, step: float = 1.0) -> Any:
+    """Give ``output``, which begins ``start`` seconds into ``raw``, the annotations within it.
 
-
-def copy_annotations(raw: Any, output: Any, start: float = 0.0) -> Any:
-    """Give ``output``, which begins ``start`` seconds into ``raw``, the annotations within it."""
+    ``step`` seconds of ``raw`` are one second of ``output``.
+    """
     annotations = raw.annotations.copy()
-    annotations.onset -= raw.first_time + start
+    annotations.onset = (annotations.onset - raw.first_time - start) / step
+    annotations.duration = annotations.duration / step
     if annotations.orig_time is not None:
         annotations.onset += output.first_time
     return output.set_annotations(annotations, emit_warning=False, verbose="error")
+
+
+def align_seams(output: Any, sfreq: float) -> None:
+    """Move the seams of a Raw that was resampled from ``sfreq`` to the first sample of their run.
+
+    Rounded to the nearest one, a seam could give a run a sample that lies before its start.
+    """
+    notes, rate = output.annotations, output.info["sfreq"]
+
+    def aligned(time: float) -> float:
+        # EEGLAB's boundaries lie half a sample early.
+        return np.ceil(np.floor(time * sfreq + 0.51) * rate / sfreq - 1e-6) / rate
+
+    for index, text in enumerate(notes.description):
+        if (kind := annotation_kind(text)) not in (0, MARKED):
+            onset = notes.onset[index] - output.first_time
+            notes.onset[index] = output.first_time + aligned(onset)
+            if kind & PAUSE:
+                notes.duration[index] = aligned(onset + notes.duration[index]) - aligned(onset)

@@ -1,24 +1,34 @@
 """Zero-phase filtering."""
 
-import warnings
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._core import Array, Signals, check_count, check_number, check_option
-from .._input import Trials, good_data_channels, is_raw
-from ._annotations import seams
-from ._base import StatelessTransformer, loaded_copy, refuse_gaps
-from ._filters import ZeroPhaseFilter, design_filter
+from .._core import Array, Signals, check_count, check_number, check_option, warn
+from .._input import (
+    PAUSE,
+    Flags,
+    Trials,
+    as_floats,
+    good_data_channels,
+    is_epochs,
+    read_flags,
+    refuse_gaps,
+    runs_of,
+)
+from ._base import StatelessTransformer, filtered_channels, loaded_copy, read_rows, write_rows
+from ._filters import ZeroPhaseFilter, design_filter, filter_trial
+
+_BLOCK_VALUES = 2**22
 
 
 class BandPass(StatelessTransformer):
     """Zero-phase band-pass, high-pass or low-pass filter.
 
-    Each trial, and each run of a concatenated Raw, is filtered by itself, with its ends mirrored
-    about their last value. A filter is designed once and then shared by all clones. ``transform``
-    works without ``fit``.
+    Each trial, and each side of a seam, is filtered by itself, with its ends mirrored about their
+    last value. Spans that are marked as bad are bridged first, so that they cannot ring. In MNE
+    objects the data channels are filtered, bad ones too. A filter is designed once and then shared
+    by all clones. ``transform`` works without ``fit``.
 
     Parameters
     ----------
@@ -86,35 +96,58 @@ class BandPass(StatelessTransformer):
         self.coef_ = self._design(source.rate).coef.copy()
 
     def _transform(self, source: Trials) -> Signals:
-        design = self._design(source.rate)
-        index = int(source.lengths.argmin())
-        where = source.name if source.continuous else f"Trial {index} of {source.name}"
-        self._check_length(where, source.lengths[index], source.rate)
-        if isinstance(source.data, np.ndarray):
-            rows = source.data.reshape(-1, source.data.shape[-1])
-            return source.like(design.apply(rows).reshape(source.data.shape))
-        return source.like([design.apply(trial) for trial in source])
+        flags = [source.flags_of(index) for index in range(len(source))]
+        self._check_runs(source.name, source.continuous, source.lengths, flags, source.rate)
+        return source.like(self._filter(source.data, flags, source.rate))
 
     def _transform_mne(self, inst: Any, name: str) -> Any:
-        output = (
-            self._filter_raw(inst, name) if is_raw(inst) else super()._transform_mne(inst, name)
-        )
-        if hasattr(output, "info") and (self.l_freq or self.h_freq):
+        if not hasattr(inst, "info"):
+            return super()._transform_mne(inst, name)
+        output, rate = loaded_copy(inst), float(inst.info["sfreq"])
+        flags, n_times = read_flags(output), len(output.times)
+        if not flags:
+            raise ValueError(f"{name} has no trials. At least one is required.")
+        self._check_runs(name, not is_epochs(inst), np.full(len(flags), n_times), flags, rate)
+        good, channels = good_data_channels(inst.info, name), filtered_channels(inst.info)
+        # A few channels at a time, so that there is never a second copy.
+        n_blocks = min(len(channels), -(-len(channels) * len(flags) * n_times // _BLOCK_VALUES))
+        for rows in np.array_split(channels, n_blocks):
+            data, checked = as_floats(read_rows(output, rows), name), np.isin(rows, good)
+            names = [inst.ch_names[row] for row in rows[checked]]
+            for index, (trial, own) in enumerate(zip(data, flags, strict=True)):
+                where = f"Trial {index} of {name}" if is_epochs(inst) else name
+                refuse_gaps(trial if checked.all() else trial[checked], own, names, where)
+            write_rows(output, rows, np.asarray(self._filter(data, flags, rate)))
+        if self.l_freq or self.h_freq:
             output.info = _filtered_info(output.info, self.l_freq or None, self.h_freq)
         return output
 
-    def _filter_raw(self, raw: Any, name: str) -> Any:
-        """Filter within one copy, a channel at a time, and each concatenated run by itself."""
-        rate, edges = float(raw.info["sfreq"]), seams(raw)
-        where = name if len(edges) == 2 else f"A concatenated run of {name}"
-        self._check_length(where, np.diff(edges).min(), rate)
-        design, output = self._design(rate), loaded_copy(raw)
-        for channel in good_data_channels(raw.info, name):
-            for start, stop in pairwise(edges):
-                samples = output.get_data([channel], start, stop)
-                refuse_gaps(samples, [raw.ch_names[channel]], name, start)
-                output[[channel], start:stop] = design.apply(samples)
-        return output
+    def _filter(self, trials: Any, flags: list[Flags], rate: float) -> Any:
+        design = self._design(rate)
+        if isinstance(trials, np.ndarray) and all(own is None for own in flags):
+            rows = trials.reshape(-1, trials.shape[-1])
+            return filter_trial(design, rows, None).reshape(trials.shape)
+        return [filter_trial(design, trial, own) for trial, own in zip(trials, flags, strict=True)]
+
+    def _check_runs(
+        self, name: str, continuous: bool, lengths: Array, flags: list[Flags], rate: float
+    ) -> None:
+        """Refuse a trial whose every run is too short, and warn of one in which some are."""
+        sizes = [
+            [b - a for a, b in runs_of(own, n) if own is None or not own[a] & PAUSE] or [n]
+            for own, n in zip(flags, lengths.tolist(), strict=True)
+        ]
+        index = int(np.argmin([max(runs) for runs in sizes]))
+        where = name if continuous else f"Trial {index} of {name}"
+        if len(sizes[index]) > 1:
+            where = f"{where}, in its longest concatenated run,"
+        self._check_length(where, max(sizes[index]), rate)
+        needed = self._design(rate).shortest
+        if (shortest := min(map(min, sizes))) < needed:
+            warn(
+                f"A run between two seams of {name} has {shortest} samples, which is too short for "
+                f"this filter: it needs {needed}. That run is distorted; consider marking it BAD_."
+            )
 
     def _design(self, sfreq: float) -> ZeroPhaseFilter:
         check_option(self.method, "method", ("fir", "butterworth", "least_squares"))
@@ -140,9 +173,8 @@ class BandPass(StatelessTransformer):
                 f"({design.shortest / rate:.3g} s), not n_samples={n_times}. {advice}{other}."
             )
         if (lowest := self.l_freq or self.h_freq) and n_times < rate / lowest / 2:
-            warnings.warn(
+            warn(
                 f"{found} an edge at {lowest:g} Hz: it holds less than half a cycle. {advice}.",
-                stacklevel=4,
             )
 
 

@@ -1,8 +1,9 @@
 """What the transformers that learn nothing have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Iterable
+from copy import copy
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -10,11 +11,15 @@ from sklearn.utils import Tags
 
 from .._core import Array, Signals
 from .._input import (
+    Channels,
     Trials,
     as_trials,
     check_signals,
     check_stateless,
+    good_data_channels,
+    is_epochs,
     is_mne,
+    is_raw,
     is_sequence,
     resolve_sfreq,
 )
@@ -40,50 +45,95 @@ def loaded_copy(inst: Any) -> Any:
         return inst.copy() if inst.preload else inst.copy().load_data()
 
 
-def refuse_gaps(block: Array, names: Sequence[str], name: str, start: int = 0) -> None:
-    """Refuse NaN and infinity in part of a Raw, which begins at sample ``start``."""
-    if not np.isfinite(block).all():
-        channel, sample = np.argwhere(~np.isfinite(block))[0]
-        kind = "NaN" if np.isnan(block[channel, sample]) else "infinity"
-        raise ValueError(
-            f"{name} contains {kind} in channel {names[channel]!r}, first at sample "
-            f"{start + sample}. Interpolate the gap, or mark the channel as bad."
-        )
+def projected_copy(inst: Any, name: str) -> Any:
+    """Copy an MNE object into memory, with its pending projectors applied to its good channels."""
+    trials = as_trials(inst, name)
+    return trials.like(trials.data) if trials.projected else loaded_copy(inst)
 
 
-def header(inst: Any) -> Any:
+def filtered_channels(info: Any) -> Array:
+    """Return the channels that ``raw.filter`` changes, bad ones too; of a stimulus, all."""
+    import mne
+
+    unmarked = info.copy()
+    unmarked["bads"] = []
+    references = mne.pick_types(unmarked, meg=False, ref_meg=True)
+    return np.union1d(good_data_channels(unmarked), references).astype(int)
+
+
+def read_rows(inst: Any, rows: Any) -> Array:
+    """Return channels of a loaded Raw, Epochs or Evoked, as (n_trials, n_rows, n_times)."""
+    data = inst.get_data(rows)
+    return data if is_epochs(inst) else data[None]
+
+
+def write_rows(inst: Any, rows: Any, data: Array) -> None:
+    """Put back, in place, what :func:`read_rows` gave."""
+    if is_epochs(inst):
+        inst.get_data(copy=False)[:, rows] = data
+    elif is_raw(inst):
+        inst[rows, :] = data[0]
+    else:
+        inst.data[rows] = data[0]
+
+
+def header(inst: Any, unused: Iterable[str] = ()) -> Any:
     """Stand in for a recording in checks of its channels and rate, without reading a sample.
 
-    No channel is marked bad, because which are differs from one recording to the next.
+    Only the ``unused`` channels are marked bad, because which are differs between recordings.
     """
     import mne
 
     if not hasattr(inst, "info"):
         return inst
     stand_in = mne.io.RawArray(np.zeros((inst.info["nchan"], 1)), inst.info.copy(), verbose="error")
-    stand_in.info["bads"] = []
+    stand_in.info["bads"] = [name for name in unused if name in inst.ch_names]
     return stand_in
+
+
+def _all_names(X: Signals) -> list[str]:
+    return list(getattr(X[0] if holds_mne(X) else X, "ch_names", ()))
 
 
 class StatelessTransformer(TransformerMixin, BaseEstimator, ABC):
     """A transformer that treats every recording by itself, and so works without ``fit``."""
 
+    #: The parameters that name channels.
+    _channel_parameters: ClassVar[tuple[str, ...]] = ()
+
     def fit(self, X: Signals, y: Any = None) -> Self:
         """Check the parameters, and note the channels and rate of ``X``. Nothing is learned."""
-        self._prepare(check_signals(self, self._to_check(X)))
+        self._prepare(check_signals(self, self._to_check(X), project=False))
+        self._ch_names = _all_names(X)
         return self
 
     def transform(self, X: Signals) -> Signals:
         """Return the transformed signals in the form of ``X``, which is left as it is."""
         if is_mne(X) or holds_mne(X):
             self._check(self._to_check(X))
+            step = self._by_name(getattr(self, "_ch_names", None) or _all_names(X))
             if is_mne(X):
-                return self._transform_mne(X, "X")
-            return [self._transform_mne(item, f"Item {i} of X") for i, item in enumerate(X)]
+                return step._transform_mne(X, "X")
+            return [step._transform_mne(item, f"Item {i} of X") for i, item in enumerate(X)]
         return self._transform(self._check(X))
 
     def _prepare(self, source: Trials) -> None:
         """Check the parameters against the data at ``fit``."""
+
+    def _by_name(self, names: list[str]) -> Self:
+        """Return a copy whose channel indices are names, which hold in any order of channels."""
+        step = copy(self)
+        for parameter in self._channel_parameters:
+            chosen = getattr(self, parameter)
+            if names and chosen is not None and not isinstance(chosen, str):
+                channels = Channels(len(names), tuple(names))
+                items = chosen if np.iterable(chosen) else [chosen]
+                named = [
+                    k if isinstance(k, str) else names[channels.pick(k, parameter)[0]]
+                    for k in items
+                ]
+                setattr(step, parameter, named)
+        return step
 
     @abstractmethod
     def _transform(self, source: Trials) -> Signals:
@@ -98,7 +148,7 @@ class StatelessTransformer(TransformerMixin, BaseEstimator, ABC):
         return header(X) if is_mne(X) else X
 
     def _check(self, X: Signals) -> Trials:
-        source = check_stateless(self, X, vector=not hasattr(self, "channels_in_"))
+        source = check_stateless(self, X, vector=not hasattr(self, "channels_in_"), project=False)
         resolve_sfreq(getattr(self, "sfreq", None), source)
         return source
 

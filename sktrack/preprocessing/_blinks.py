@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._core import Array
-from .._input import Channels, Trials
+from .._input import Channels, Flags, Trials, refuse_gaps
 from ._base import mne_items
-from ._filters import design_filter
+from ._filters import design_filter, filter_trial
 
 #: Seconds marked on each side of a blink.
 MARGIN = 0.25
@@ -24,11 +24,12 @@ def find_blinks(source: Trials, channels: Any, threshold: float) -> tuple[list[A
     guessing = not rows
     if guessing:
         labels, rows = [*(source.channels.names or range(source.n_channels))], None
-    found, sizes = [], []
+    found, sizes, flags = [], [], [source.flags_of(index) for index in range(len(source))]
+    usable = np.concatenate([source.usable(index) for index in range(len(source))])
     for trace in _traces(source, rows):
-        amplitude = np.abs(_blink_band(trace, source.rate))
+        amplitude = np.abs(_blink_band(trace, flags, source.rate))
         # The median ignores the blinks themselves, and makes the threshold free of units.
-        beyond = amplitude > threshold * np.median(amplitude) / 0.6745
+        beyond = usable & (amplitude > threshold * np.median(amplitude[usable]) / 0.6745)
         found.append(np.flatnonzero(beyond))
         sizes.append(np.square(amplitude[beyond]).sum())
     if guessing:
@@ -37,8 +38,10 @@ def find_blinks(source: Trials, channels: Any, threshold: float) -> tuple[list[A
     hits = np.zeros(source.lengths.sum(), dtype=bool)
     hits[np.concatenate(found)] = True
     width = 2 * round(MARGIN * source.rate) + 1
-    per_trial = np.split(hits, source.lengths.cumsum()[:-1])
-    return [ndimage.maximum_filter1d(mask, width) for mask in per_trial], labels
+    masks = np.split(hits, source.lengths.cumsum()[:-1])
+    for index, start, stop in source.runs():
+        masks[index][start:stop] = ndimage.maximum_filter1d(masks[index][start:stop], width)
+    return masks, labels
 
 
 def _watched(source: Trials, channels: Any) -> tuple[list[Any], Any]:
@@ -65,6 +68,8 @@ def _watched(source: Trials, channels: Any) -> tuple[list[Any], Any]:
 def _traces(source: Trials, rows: Any) -> Iterator[list[Array]]:
     """Yield the trials of one channel at a time."""
     for row in range(source.n_channels) if rows is None else rows:
+        if row in (source.channels.names or ()):
+            row = source.channels.index(row)
         if not isinstance(row, str):
             yield [trial[row] for trial in source]
             continue
@@ -72,14 +77,15 @@ def _traces(source: Trials, rows: Any) -> Iterator[list[Array]]:
         for item in mne_items(source):
             item = item if item.preload else item.copy()
             data = item.get_data([row])
-            if not np.isfinite(data).all():
-                raise ValueError(f"Channel {row!r} of X contains NaN or infinity. Mark it as bad.")
             trace.extend(data.reshape(-1, data.shape[-1]))
+        for index, trial in enumerate(trace):
+            refuse_gaps(trial[None], source.flags_of(index), [row], source.name)
         yield trace
 
 
-def _blink_band(trace: list[Array], sfreq: float) -> Array:
+def _blink_band(trace: list[Array], flags: list[Flags], sfreq: float) -> Array:
     if sfreq <= 2:
         raise ValueError(f"Blinks cannot be found at sfreq={sfreq:g} Hz. Pass a mask.")
     design = design_filter("butterworth", 1.0, 10.0 if sfreq > 20 else None, sfreq, 2)
-    return np.concatenate([design.apply(trial[None])[0] for trial in trace], dtype=np.float64)
+    pairs = zip(trace, flags, strict=True)
+    return np.concatenate([filter_trial(design, t[None], own)[0] for t, own in pairs], dtype=float)

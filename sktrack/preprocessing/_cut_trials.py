@@ -1,15 +1,20 @@
 """Cutting a recording into trials, and pairing them with their stimuli."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._core import Array, check_count, check_number
-from .._input import as_trials, is_raw, object_array
-from ._annotations import copy_annotations, onsets_in
+from .._core import Array, check_count, check_number, check_option, warn
+from .._input import PAUSE, Flags, Span, as_trials, is_raw, object_array, read_flags, runs_of
+from ._excerpts import excerpt, stretched_excerpt
+from ._markers import Marker, find_markers, trial_starts
+
+# The clocks of sound cards and amplifiers differ by less. More points to a wrong stimulus.
+_LARGEST_DRIFT = 2e-3
+_LONGEST_DELAY = 5.0
 
 
 def cut_trials(
@@ -20,13 +25,16 @@ def cut_trials(
     stop: Hashable | None = None,
     sfreq_stimuli: float | None = None,
     tolerance: int = 5,
+    delay: float = 0.0,
+    correct_drift: bool = False,
 ) -> Bunch:
     """Cut a Raw into trials at its annotations or events, and pair each with its stimulus.
 
     A trial ends where its annotation does, or at the ``stop`` marker, or else with its stimulus.
     It never runs past the next trial's start or the recording's end. If the EEG and the stimulus
     then differ by up to ``tolerance`` samples, the end of the longer is trimmed. More is an error,
-    because it points to a wrong file, rate or trigger.
+    because it points to a wrong file, rate or trigger. A trial that meets a seam, such as a pause
+    in acquisition, ends there with a warning. Marks stay on the trials.
 
     Parameters
     ----------
@@ -34,24 +42,32 @@ def cut_trials(
         The recording.
     stimuli : dict or sequence of arrays
         Sounds or features, each (n_times,) or (n_features, n_times). A dict maps annotation
-        descriptions or event codes to them; other markers are ignored. A sequence has one per
-        marker, in order of time, not counting annotations that start with "bad" or "edge".
+        descriptions or event codes to them; other markers are ignored. The code 11 also finds
+        the descriptions "11" and "Stimulus/S 11". A sequence has one per marker, in order of time,
+        not counting marks and seams.
     events : array of shape (n_events, 3), optional
         MNE events at the rate of ``raw``. By default the annotations are used, or if none of them
-        fits, the trigger channel.
+        fits, the trigger channel, less BioSemi's status bits and one-sample transitions.
     stop : str or int, optional
         The description or code that marks the end of each trial.
     sfreq_stimuli : float, optional
         The rate of the stimuli in Hz, if it is not that of ``raw``. They are not resampled.
     tolerance : int
         The largest difference that is trimmed, in samples at the lower of the two rates.
+    delay : float
+        The seconds from a marker to the sound at the ear. It moves the start and the end.
+    correct_drift : bool
+        Resample the EEG between each trial's start and its marked end to the length of the
+        stimulus. They may then differ by a further 0.2%. Otherwise a difference of more than a
+        sample and a half draws a warning.
 
     Returns
     -------
     Bunch
         With one entry per trial: ``eeg``, a list of Raw; ``speech``, the stimuli; ``stimulus``,
         the description or code of the marker, or for a sequence the position in it; ``onset``, in
-        seconds from the first sample; and ``mismatch``, the seconds by which the EEG was longer.
+        seconds from the first sample and with the delay; and ``mismatch``, the seconds by which the
+        EEG was longer.
 
     Examples
     --------
@@ -68,37 +84,32 @@ def cut_trials(
         raise TypeError(f"raw must be an mne.io.Raw, not {type(raw).__name__}.")
     sfreq = float(raw.info["sfreq"])
     rate = sfreq if sfreq_stimuli is None else check_number(sfreq_stimuli, "sfreq_stimuli", above=0)
-    slack = check_count(tolerance, "tolerance", at_least=0) / min(sfreq, rate)
-    markers = _markers(raw, events, stimuli, stop)
-    starts = _starts(markers, stimuli, stop)
-    limits = [start for start, _, _ in starts[1:]] + [int(raw.n_times)]
-    stops = [sample for sample, _, label in markers if label == stop]
+    check_count(tolerance, "tolerance", at_least=0)
+    check_option(correct_drift, "correct_drift", (True, False))
+    if abs(check_number(delay, "delay")) >= _LONGEST_DELAY:
+        raise ValueError(
+            f"delay={delay:g} looks like milliseconds. It is in seconds: try {delay / 1000:g}."
+        )
+    (flags,) = read_flags(raw)
+    rules = _Rules(sfreq, rate, tolerance, delay * sfreq, stop, correct_drift)
+    plans = rules.plan(find_markers(raw, events, stimuli, stop), stimuli, flags, int(raw.n_times))
+    steps = _clock_ratios(plans) if correct_drift else [None] * len(plans)
+    if not correct_drift:
+        _warn_of_drift(plans, rules)
     rows = []
-    for index, ((start, length, label), limit) in enumerate(zip(starts, limits, strict=True)):
-        where = f"Trial {index} ({label!r}, at {start / sfreq:.3f} s)"
-        speech = _signal(stimuli[label], label)
-        expected = int(speech.shape[-1] * sfreq / rate + 1e-6)
-        if not 0 <= start < raw.n_times:
-            raise ValueError(f"{where} lies outside raw. Are the events at its rate, {sfreq:g} Hz?")
-        if stop is not None:
-            length = next((end - start for end in stops if start < end <= limit + 1), 0)
-            if not length:
-                raise ValueError(f"{where} has no stop marker {stop!r} before the next trial.")
-        length = min(length or expected, limit - start)
-        mismatch = (length - expected) / sfreq
-        if abs(mismatch) > slack + 1e-9 or not min(length, expected):
-            raise ValueError(
-                f"{where} has {length} samples of EEG ({length / sfreq:.3f} s), but its stimulus "
-                f"has {speech.shape[-1]} at {rate:g} Hz ({speech.shape[-1] / rate:.3f} s): they "
-                f"differ by more than tolerance={tolerance} samples. Check the markers, the "
-                "stimulus and sfreq_stimuli."
-            )
-        length = min(length, expected)
-        speech = speech[..., : int(length * rate / sfreq + 1e-6)].copy()
-        rows.append((_excerpt(raw, start, length), speech, label, start / sfreq, mismatch))
-    eeg, sounds, labels, onsets, mismatches = zip(*rows, strict=True)
+    for plan, step in zip(plans, steps, strict=True):
+        start = round(plan.start) if step is None else plan.start
+        length = min(plan.length, plan.expected)
+        if step is None:
+            eeg = excerpt(raw, round(start), length)
+        else:
+            length = min(plan.expected, int((plan.limit - 0.5 - start) / step) + 1)
+            eeg = stretched_excerpt(raw, flags, plan.run, start, step, length)
+        speech = plan.speech[..., : int(length * rate / sfreq + 1e-6)].copy()
+        rows.append((eeg, speech, plan.label, start / sfreq, (plan.length - plan.expected) / sfreq))
+    eegs, sounds, labels, onsets, mismatches = zip(*rows, strict=True)
     return Bunch(
-        eeg=list(eeg),
+        eeg=list(eegs),
         speech=object_array(sounds),
         stimulus=np.array(labels),
         onset=np.array(onsets),
@@ -106,68 +117,140 @@ def cut_trials(
     )
 
 
-#: The first sample, the length in samples (0 if unknown), and the description or code.
-_Marker = tuple[int, int, Any]
+@dataclass(frozen=True)
+class _Plan:
+    """One trial, in samples of the EEG. It may not reach ``limit``."""
+
+    where: str
+    label: Any
+    speech: Array
+    start: float
+    limit: int
+    run: Span
+    #: The samples that were recorded for it, and those that its stimulus takes.
+    length: int
+    expected: int
+    #: The time between its markers over that of its stimulus; None without a marked end.
+    ratio: float | None
 
 
-def _markers(raw: Any, events: Any, stimuli: Any, stop: Any) -> list[_Marker]:
-    import mne
+@dataclass(frozen=True)
+class _Rules:
+    """The arguments of :func:`cut_trials`, with ``delay`` in samples."""
 
-    if events is not None:
-        return _from_events(raw, events)
-    keyed = isinstance(stimuli, Mapping)
-    markers = _from_annotations(raw, [*stimuli, stop] if keyed else [stop])
-    fits = any(label in stimuli for _, _, label in markers) if keyed else bool(markers)
-    if not fits and "stim" in raw.get_channel_types():
-        events = mne.find_events(raw, shortest_event=1, initial_event=True, verbose="error")
-        markers += _from_events(raw, events)
-    return sorted(markers, key=lambda marker: marker[0])
+    sfreq: float
+    rate: float
+    tolerance: int
+    delay: float
+    stop: Any
+    correct_drift: bool
 
+    @property
+    def sample(self) -> float:
+        """The samples of the EEG in one at the lower of the two rates."""
+        return self.sfreq / min(self.sfreq, self.rate)
 
-def _from_annotations(raw: Any, keys: list[Any]) -> list[_Marker]:
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    # EDF and EEGLAB files hold trigger codes as text.
-    by_text = {str(key): key for key in keys if key is not None}
-    starts = np.round(onsets_in(raw, notes) * sfreq).astype(int)
-    # BrainVision gives a plain marker the length of one sample.
-    lengths = np.round(notes.duration * sfreq).astype(int)
-    lengths[lengths == 1] = 0
-    rows = zip(starts.tolist(), lengths.tolist(), notes.description.tolist(), strict=True)
-    return [
-        (start, length, by_text.get(text, text))
-        for start, length, text in rows
-        if text in by_text or not text.lower().startswith(("bad", "edge"))
-    ]
-
-
-def _from_events(raw: Any, events: Any) -> list[_Marker]:
-    table = np.asarray(events)
-    if table.ndim != 2 or table.shape[1] != 3 or table.dtype.kind not in "iu":
-        raise ValueError(
-            f"events must be integers of shape (n_events, 3), as mne.find_events returns, but is "
-            f"{table.dtype} of shape {table.shape}."
-        )
-    return sorted((sample - int(raw.first_samp), 0, code) for sample, _, code in table.tolist())
-
-
-def _starts(markers: list[_Marker], stimuli: Any, stop: Any) -> list[_Marker]:
-    found = list(dict.fromkeys(label for _, _, label in markers))
-    if not isinstance(stimuli, Mapping):
-        starts = [marker for marker in markers if marker[2] != stop]
-        if len(starts) != len(stimuli) or not starts:
+    def plan(self, markers: list[Marker], stimuli: Any, flags: Flags, n_times: int) -> list[_Plan]:
+        """Place every trial, leaving out those of which nothing was recorded."""
+        starts = trial_starts(markers, stimuli, self.stop)
+        stops = [marker.start for marker in markers if marker.label == self.stop]
+        runs, plans = runs_of(flags, n_times), []
+        for index, marker in enumerate(starts):
+            where = f"Trial {index} ({marker.label!r}, at {marker.start / self.sfreq:.3f} s)"
+            at, start = round(marker.start), round(marker.start + self.delay)
+            if not (0 <= at < n_times and 0 <= start < n_times):
+                raise ValueError(
+                    f"{where} lies outside raw. Are the events at its rate, {self.sfreq:g} Hz?"
+                )
+            run = next(run for run in runs if at < run[1])
+            if at == run[1] - 1 < n_times - 1:  # rounding has moved it from the start of the next
+                run = runs[runs.index(run) + 1]
+                marker, at, start = (
+                    marker._replace(start=run[0]),
+                    run[0],
+                    round(run[0] + self.delay),
+                )
+            if not run[0] <= start < run[1] - self.sample or (
+                flags is not None and flags[at] & PAUSE
+            ):
+                warn(f"{where} starts in a pause or at a seam of raw, and is left out.")
+                continue
+            following = starts[index + 1].start if index + 1 < len(starts) else np.inf
+            if self.stop is not None:
+                ends = (end for end in stops if at < round(end) <= np.round(following) + 1)
+                marker = marker._replace(length=next(ends, marker.start) - marker.start)
+            limit = int(min(run[1], np.round(following + self.delay)))
+            speech = _signal(stimuli[marker.label], marker.label)
+            plans.append(self._place(where, marker, speech, run, limit, limit == run[1] < n_times))
+        if not plans:
             raise ValueError(
-                f"There are {len(stimuli)} stimuli, but {len(starts)} markers, of the kinds "
-                f"{found[:10]}. Pass one stimulus per marker, or a dict from markers to stimuli."
+                "Every trial starts in a pause or at a seam of raw. Check the markers."
             )
-        return [(start, length, index) for index, (start, length, _) in enumerate(starts)]
-    unheard = [key for key in stimuli if key not in found]
-    if len(unheard) == len(stimuli):
+        return plans
+
+    def _place(
+        self, where: str, marker: Marker, speech: Array, run: Span, limit: int, at_seam: bool
+    ) -> _Plan:
+        duration = speech.shape[-1] * self.sfreq / self.rate
+        start, expected = marker.start + self.delay, int(duration + 1e-6)
+        room, marked, slack = limit - round(start), marker.length, self.tolerance * self.sample
+        if self.stop is None and self._is_pulse(marked, duration, slack):
+            marked = 0
+        reaches_seam = at_seam and (not marked or marker.start + marked >= run[1] - 1)
+        if reaches_seam and room < expected - slack:
+            warn(
+                f"{where} meets a seam of raw after {room / self.sfreq:.3f} s of its "
+                f"{duration / self.sfreq:.3f} s, and ends there."
+            )
+            return _Plan(where, marker.label, speech, start, limit, run, room, expected, None)
+        if self.stop is not None and not marked and not (at_seam and room <= expected + slack):
+            raise ValueError(f"{where} has no stop marker {self.stop!r} before the next trial.")
+        length = min(round(marked) or expected, room)
+        drift = _LARGEST_DRIFT * duration
+        if abs(length - expected) > slack + drift * self.correct_drift + 1e-9 or not min(
+            length, expected
+        ):
+            could_drift = (
+                marked and not self.correct_drift and abs(length - expected) <= slack + drift
+            )
+            raise ValueError(
+                f"{where} has {length} samples of EEG ({length / self.sfreq:.3f} s), but its "
+                f"stimulus has {speech.shape[-1]} at {self.rate:g} Hz ({duration / self.sfreq:.3f} "
+                f"s): they differ by more than tolerance={self.tolerance} samples. Check the "
+                "markers, the stimulus and sfreq_stimuli."
+                + (" If the clocks drift apart, pass correct_drift=True." if could_drift else "")
+            )
+        measured = marked and abs(marked - duration) <= slack + drift + 1
+        ratio = marked / duration if measured else None
+        return _Plan(where, marker.label, speech, start, limit, run, length, expected, ratio)
+
+    def _is_pulse(self, length: float, duration: float, slack: float) -> bool:
+        """Tell whether an annotation is as long as a trigger pulse, rather than as its trial."""
+        longest = np.clip(duration / 10, 0.1 * self.sfreq, self.sfreq)
+        return bool(length < 1.5 or (length <= longest + 0.5 and length < duration - slack))
+
+
+def _clock_ratios(plans: list[_Plan]) -> list[float | None]:
+    """Return each trial's ratio of the clocks; for one that has no marked end, the others'."""
+    if not (known := [plan.ratio for plan in plans if plan.ratio is not None]):
         raise ValueError(
-            f"No marker of raw is among the keys of stimuli, {unheard[:10]}. It has {found[:10]}."
+            "correct_drift=True needs the end of a trial, but none is marked. Pass stop, or give "
+            "the annotations their measured durations."
         )
-    if unheard:
-        warnings.warn(f"raw has no marker for the stimuli {unheard[:10]}.", stacklevel=3)
-    return [marker for marker in markers if marker[2] in stimuli]
+    return [plan.ratio or float(np.median(known)) for plan in plans]
+
+
+def _warn_of_drift(plans: list[_Plan], rules: _Rules) -> None:
+    gaps = [((plan.ratio or 1) - 1) * plan.expected for plan in plans]
+    worst = int(np.abs(gaps).argmax())
+    # Up to a sample and a half is the rounding of the markers and of the stimulus's length.
+    if abs(gap := gaps[worst]) > 1.5 * rules.sample:
+        warn(
+            f"{plans[worst].where} is {1000 * abs(gap) / rules.sfreq:.3g} ms "
+            f"{'longer' if gap > 0 else 'shorter'} in the EEG than its stimulus "
+            f"({1e6 * gap / plans[worst].expected:+.0f} ppm). If the clocks drift apart, that "
+            "blurs every latency: pass correct_drift=True."
+        )
 
 
 def _signal(stimulus: Any, label: Any) -> Array:
@@ -183,16 +266,4 @@ def _signal(stimulus: Any, label: Any) -> Array:
             f"Stimulus {label!r} has shape {signal.shape}, so it looks transposed. Pass "
             "(n_features, n_times), or (n_times,)."
         )
-    return signal[0] if checked.channels.squeezed else signal
-
-
-def _excerpt(raw: Any, start: int, length: int) -> Any:
-    import mne
-
-    sfreq = raw.info["sfreq"]
-    if not raw.preload:
-        return raw.copy().crop(start / sfreq, (start + length - 1) / sfreq, verbose="error")
-    # Cropping a copy would copy the whole recording once for each trial.
-    data = raw.get_data(start=start, stop=start + length).copy()
-    output = mne.io.RawArray(data, raw.info.copy(), raw.first_samp + start, verbose="error")
-    return copy_annotations(raw, output, start / sfreq)
+    return replace(checked, form="sequence").arrange([signal], squeeze=checked.channels.squeezed)[0]

@@ -1,12 +1,13 @@
 """Designing zero-phase filters and applying them to plain arrays."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import signal
 
 from .._core import Array, check_memory
+from .._input import PAUSE, Flags, bridge, marks_of, runs_of, spans_of
 
 # Width of a least-squares transition band in units of sfreq / order: 0.2 Hz in Sonck et al.
 _TRANSITION = 6.4
@@ -46,11 +47,44 @@ class ZeroPhaseFilter:
             output[start : start + step] = block if self.removes_mean else block + offset
         return output
 
+    def within(self, burst: Array) -> Array:
+        """Filter a signal that is zero before and after, and return the same samples."""
+        reach, middle = min(burst.shape[1] - 1, len(self._taps) // 2), len(self._taps) // 2
+        taps = self._taps[None, middle - reach : middle + reach + 1]
+        return signal.fftconvolve(burst, taps, axes=1)[:, reach : reach + burst.shape[1]]
+
+    @cached_property
+    def _taps(self) -> Array:
+        if self.coef.ndim == 1:
+            return self.coef
+        forward = signal.sosfilt(self.coef, signal.unit_impulse(self.n_pad + 1))
+        return signal.fftconvolve(forward, forward[::-1])
+
     def _filter(self, block: Array) -> Array:
         if self.coef.ndim == 2:
             return signal.sosfiltfilt(self.coef, block, padlen=min(self.n_pad, block.shape[1] - 1))
         padded = np.pad(block, ((0, 0), (self.n_pad,) * 2), "reflect", reflect_type="odd")
         return signal.oaconvolve(padded, self.coef[None], "valid", axes=1)
+
+
+@np.errstate(invalid="ignore", over="ignore")  # of what is marked, or in a bad channel
+def filter_trial(design: ZeroPhaseFilter, trial: Array, flags: Flags) -> Array:
+    """Filter each run of (n_channels, n_times) by itself, such that no marked span can ring.
+
+    The spans are bridged first. What that took away is filtered too, and put back inside the span
+    alone, where a later step may still want to clean it. A pause stays as it is.
+    """
+    if flags is None:
+        return design.apply(trial)
+    bridged, output = bridge(trial, flags), trial.copy()
+    for first, last in runs_of(flags, len(flags)):
+        if flags[first] & PAUSE:
+            continue
+        output[:, first:last] = design.apply(bridged[:, first:last])
+        for start, stop in spans_of(marks_of(flags[first:last]), first):
+            burst = np.subtract(trial[:, start:stop], bridged[:, start:stop], dtype=np.float64)
+            output[:, start:stop] += design.within(np.where(np.isfinite(burst), burst, 0.0))
+    return output
 
 
 @lru_cache(maxsize=64)

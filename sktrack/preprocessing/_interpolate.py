@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._core import Array, Signals
-from .._input import Channels, Trials, as_trials
-from ._base import StatelessTransformer, loaded_copy
+from .._input import Channels, Trials, as_trials, has_pending_projectors, note_projected
+from ._base import StatelessTransformer, loaded_copy, projected_copy
 
 
 class InterpolateBads(StatelessTransformer):
@@ -38,6 +38,8 @@ class InterpolateBads(StatelessTransformer):
     True
     """
 
+    _channel_parameters = ("bads",)
+
     def __init__(
         self,
         bads: Sequence[str | int] | None = None,
@@ -49,6 +51,7 @@ class InterpolateBads(StatelessTransformer):
         self.montage = montage
         self.info = info
 
+    @np.errstate(invalid="ignore", over="ignore")  # of what is marked
     def _transform(self, source: Trials) -> Signals:
         weights = self._weights(source)
         return source.like([(weights @ trial).astype(trial.dtype, copy=False) for trial in source])
@@ -65,12 +68,18 @@ class InterpolateBads(StatelessTransformer):
                 )
             return identity
         names = tuple(self.info["ch_names"])
-        if len(names) != source.n_channels or source.channels.names not in (None, names):
+        order = Channels(len(names), names).order_of(source.channels)
+        if not order and (
+            len(names) != source.n_channels or source.channels.names not in (None, names)
+        ):
             raise ValueError(
                 f"info has {len(names)} channels, starting {names[:3]}, which are not the "
-                f"{source.n_channels} channels of X. Pass the same channels in the same order."
+                f"{source.n_channels} channels of X. Pass the same ones, of an array in this order."
             )
-        return self._transform_mne(mne.EvokedArray(identity, self.info, verbose="error"), "X").data
+        stand_in = mne.EvokedArray(identity, self.info, verbose="error")
+        note_projected(stand_in.info)
+        weights = self._transform_mne(stand_in, "X").data
+        return weights[np.ix_(order, order)] if order else weights
 
     def _transform_mne(self, inst: Any, name: str) -> Any:
         import mne
@@ -82,7 +91,7 @@ class InterpolateBads(StatelessTransformer):
         channels = Channels(info["nchan"], tuple(info.ch_names))
         extra = [] if self.bads is None else channels.pick(self.bads, "bads")
         info["bads"] = list(dict.fromkeys([*info["bads"], *(info.ch_names[k] for k in extra)]))
-        as_trials(output, name)
+        as_trials(output, name, project=False)
         sensors = mne.pick_types(info, meg=True, eeg=True, ref_meg=False, exclude=())
         if self.montage is not None and len(_unplaced(info, sensors)) == len(sensors):
             output.set_montage(self.montage, match_case=False, on_missing="ignore", verbose="error")
@@ -94,7 +103,10 @@ class InterpolateBads(StatelessTransformer):
                 "be interpolated. Pass a montage such as 'biosemi64', and give channels that are "
                 "not on the scalp another type."
             )
-        return output.interpolate_bads(verbose="warning")
+        if has_pending_projectors(output):  # one made without the bad channels would skip them
+            output = projected_copy(output, name)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return output.interpolate_bads(verbose="warning")
 
 
 def _unplaced(info: Any, sensors: Array) -> list[str]:

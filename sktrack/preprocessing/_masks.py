@@ -1,32 +1,44 @@
 """From a user's mask or annotations to one mark per sample."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core import Array
-from .._input import Trials, is_raw, is_sequence
+from .._input import (
+    MARKED,
+    PAUSE,
+    Flags,
+    Trials,
+    annotation_kind,
+    annotation_onsets,
+    is_epochs,
+    is_mne,
+    is_raw,
+    is_sequence,
+    marks_of,
+    read_flags,
+)
 from ._annotations import onsets_in
 from ._base import mne_items
 from ._blinks import MARGIN
 
-_BLINK = re.compile("blink|eog", re.IGNORECASE)
-_BAD = re.compile("^bad", re.IGNORECASE)
+BLINK = re.compile("blink|eog", re.IGNORECASE)
+#: What replaces "BAD" in the description of an artefact that has been removed.
+CLEANED = "CLEANED"
 
 
 def read_mask(source: Trials, mask: Any) -> list[Array] | None:
     """Return per sample 1 for artefact, 0 for clean and NaN for neither; None if nothing says."""
-    if mask is None:
-        return _described(source, _BLINK)
-    if isinstance(mask, str) or (is_sequence(mask) and len(mask) and isinstance(mask[0], str)):
-        prefixes = [mask] if isinstance(mask, str) else list(mask)
-        marks = _described(source, re.compile(f"(?i)^({'|'.join(map(re.escape, prefixes))})"))
-        if marks is None:
-            known = {str(text) for raw in _raws(source) for text in raw.annotations.description}
+    if pattern := _pattern(mask):
+        marks = _described(source, pattern)
+        if marks is None and mask is not None:
             raise ValueError(
                 f"mask is {mask!r}, but no annotation of X starts with that. X must be a Raw with "
-                f"such annotations; it has {sorted(known)[:10]}."
+                f"such annotations; it has {sorted(_descriptions(source))[:10]}."
             )
         return marks
     if hasattr(mask, "orig_time"):
@@ -35,29 +47,101 @@ def read_mask(source: Trials, mask: Any) -> list[Array] | None:
                 f"mask is one set of annotations, but X has {len(source)} trials. Set them on each "
                 "Raw and pass their description, or pass one boolean array per trial."
             )
-        onsets = onsets_in(_raws(source)[0], mask) if _raws(source) else mask.onset
+        raws = [item for item in mne_items(source) if is_raw(item)]
+        onsets = onsets_in(raws[0], mask) if raws else mask.onset
         return [_spans(onsets, mask.duration, source.lengths[0], source.rate).astype(float)]
     return _from_arrays(source, mask)
 
 
-def rejected(source: Trials) -> list[Array]:
-    """Mark the samples that an annotation calls bad."""
-    marks = _described(source, _BAD)
-    return [np.zeros(n, dtype=bool) for n in source.lengths] if marks is None else marks
+def open_artefacts(source: Trials, mask: Any, marks: list[Array]) -> tuple[Trials, list[str]]:
+    """Unmark the artefacts that a filter is to learn from. Also name their annotations."""
+    if pattern := _pattern(mask):
+        chosen = cleanable(source, pattern.search)
+        return unmark(source, chosen), chosen
+    if source.flags is None:
+        return source, []
+
+    def covered(text: str) -> bool:
+        spans = zip(_marks_of(source, text), marks, strict=True)
+        return all(own is None or np.all(mark[own] == 1) for own, mark in spans)
+
+    flags = [own if own is None else own.copy() for own in source.flags]
+    for own, mark, trial in zip(flags, marks, source, strict=True):
+        if own is not None:
+            own[(mark == 1) & (own & PAUSE == 0) & np.isfinite(trial).all(axis=0)] &= ~np.uint8(
+                MARKED
+            )
+    return replace(source, flags=flags), cleanable(source, covered)
 
 
-def _raws(source: Trials) -> list[Any]:
-    items = mne_items(source)
-    return items if all(map(is_raw, items)) else []
+def cleanable(source: Trials, wanted: Callable[[str], Any]) -> list[str]:
+    """Return the wanted descriptions of marks, less those that hide missing values."""
+
+    def finite(text: str) -> bool:
+        spans = zip(source, _marks_of(source, text), strict=True)
+        return all(own is None or np.isfinite(trial[:, own]).all() for trial, own in spans)
+
+    marks = (text for text in _descriptions(source) if annotation_kind(text) == MARKED)
+    return sorted(text for text in marks if wanted(text) and finite(text))
+
+
+def unmark(source: Trials, descriptions: list[str]) -> Trials:
+    """Return the signals as if some kinds of annotation were not there."""
+    if not descriptions:
+        return source
+    return replace(source, flags=_flags(source, lambda text: text in descriptions))
+
+
+def rename_cleaned(output: Any, descriptions: list[str]) -> None:
+    """Rename some marks of MNE objects in place, so that they no longer count as marks."""
+    for item in ([output] if is_mne(output) else output) if descriptions else ():
+        if getattr(item, "annotations", None) is not None:
+            own = set(descriptions) & set(item.annotations.description)
+            item.annotations.rename({text: CLEANED + text[3:] for text in own})
+
+
+def _pattern(mask: Any) -> re.Pattern[str] | None:
+    if mask is None:
+        return BLINK
+    if isinstance(mask, str) or (is_sequence(mask) and len(mask) and isinstance(mask[0], str)):
+        prefixes = [mask] if isinstance(mask, str) else list(mask)
+        return re.compile(f"(?i)^({'|'.join(map(re.escape, prefixes))})")
+    return None
+
+
+def _items(source: Trials) -> list[Any]:
+    """Return the MNE objects, with as many epochs as were read from them."""
+    return [
+        item.copy().drop_bad(verbose="error") if is_epochs(item) and not item.preload else item
+        for item in mne_items(source)
+    ]
+
+
+def _descriptions(source: Trials) -> set[str]:
+    notes = (getattr(item, "annotations", None) for item in mne_items(source))
+    return {str(text) for own in notes if own is not None for text in own.description}
+
+
+def _flags(source: Trials, ignore: Callable[[str], bool]) -> list[Flags]:
+    return [own for item in _items(source) for own in read_flags(item, ignore)]
+
+
+def _marks_of(source: Trials, description: str) -> list[Array | None]:
+    return [marks_of(own) for own in _flags(source, lambda text: text != description)]
 
 
 def _described(source: Trials, pattern: re.Pattern[str]) -> list[Array] | None:
+    if not any(map(pattern.search, _descriptions(source))):
+        return None
     marks = []
-    for raw in _raws(source):
-        notes = raw.annotations
+    for item in _items(source):
+        n_times, notes = len(item.times), getattr(item, "annotations", None)
+        if notes is None:
+            marks += [np.zeros(n_times, dtype=bool)] * (len(item) if is_epochs(item) else 1)
+            continue
         chosen = np.array([bool(pattern.search(text)) for text in notes.description], dtype=bool)
-        onsets = onsets_in(raw, notes)[chosen]
-        marks.append(_spans(onsets, notes.duration[chosen], raw.n_times, source.rate))
+        for onsets in annotation_onsets(item)[:, chosen]:
+            marks.append(_spans(onsets, notes.duration[chosen], n_times, source.rate))
     return marks if any(mark.any() for mark in marks) else None
 
 

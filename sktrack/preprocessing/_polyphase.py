@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 from scipy import signal
 
 from .._core import Array
+from .._input import Flags, Span, marks_of, runs_of, slice_flags, spans_of, stretches_of
 
 # Large enough for 48828.125 Hz (390625 / 8) to be exact; the filter has 20 times as many taps.
 _LARGEST_FACTOR = 2**19
@@ -34,38 +34,72 @@ class Polyphase:
         """Return the number of output samples that fall within ``n_times`` input samples."""
         return -(-n_times * self.up // self.down)
 
-    def apply(self, data: Array) -> Array:
-        """Resample (n_channels, n_times)."""
+    def apply(self, data: Array, flags: Flags = None, flags_out: Flags = None) -> Array:
+        """Resample (n_channels, n_times), whose marks and seams become ``flags_out``."""
         output = np.empty((len(data), self.n_outputs(data.shape[1])), data.dtype)
-        self.stream(lambda start, stop: data[:, start:stop], (0, data.shape[1]), output)
+        pieces = self.pieces(flags, data.shape[1], flags_out)
+        self.stream(lambda start, stop: data[:, start:stop], pieces, output)
         return output
 
-    def stream(
-        self, read: Callable[[int, int], Array], seams: Sequence[int], output: Array
-    ) -> None:
-        """Fill ``output`` from a signal that ``read(start, stop)`` delivers in pieces.
+    def pieces(self, flags: Flags, n_times: int, flags_out: Flags) -> list[tuple[Span, Span]]:
+        """Divide the output into spans, each with the span of the input that it is made from.
 
-        ``seams`` run from 0 to the signal's length. Each run between two is mirrored at its ends.
+        An unmarked stretch is made from its own samples alone, and a marked span from its run.
+        """
+        n_outputs, runs = self.n_outputs(n_times), runs_of(flags, n_times)
+        marked = [
+            span
+            for first, last in runs_of(flags_out, n_outputs)
+            for span in spans_of(marks_of(slice_flags(flags_out, first, last)), first)
+        ]
+        clean = stretches_of(flags_out, n_outputs), stretches_of(flags, n_times) or runs
+        pieces = []
+        for spans, sources in (clean, (marked, runs)):
+            starts, stops = np.array(sources).T
+            for low, high in spans:
+                middle = (low + high - 1) / 2 * self.down / self.up
+                nearest = np.maximum(starts - middle, middle - (stops - 1)).argmin()
+                pieces.append(((low, high), sources[nearest]))
+        return pieces
+
+    @np.errstate(invalid="ignore", over="ignore")  # of what is marked, or in a bad channel
+    def stream(
+        self, read: Callable[[int, int], Array], pieces: Sequence[tuple[Span, Span]], output: Array
+    ) -> None:
+        """Fill the :meth:`pieces` of ``output`` from a signal that ``read(start, stop)`` delivers.
+
+        Each source is mirrored at its ends.
         """
         # Blocks start where an input and an output sample coincide.
-        step = self.down * max(1, _BLOCK_SAMPLES // (len(output) * max(self.up, self.down)))
-        for begin, end in pairwise(seams):
-            for start in range(begin - begin % self.down, end, step):
-                stop = min(start + step, end)
-                first, last = max(begin, start - self.margin), min(end, stop + self.margin)
-                missing = first - (start - self.margin), stop + self.margin - last
-                block = self._resample(np.pad(read(first, last), ((0, 0), missing), "reflect"))
-                zero, low, high = map(self.n_outputs, (start, max(start, begin), stop))
+        count = self.up * max(1, _BLOCK_SAMPLES // (len(output) * max(self.up, self.down)))
+        for (first, last), (begin, end) in pieces:
+            for zero in range(first - first % self.up, last, count):
+                low, high = max(zero, first), min(zero + count, last)
+                start = zero // self.up * self.down - self.margin
+                stop = (high - 1) * self.down // self.up + 1 + self.margin
+                block = self._resample(_mirrored(read, start, stop, begin, end))
                 output[:, low:high] = block[:, low - zero : high - zero]
 
     def _resample(self, padded: Array) -> Array:
         if self.up == self.down:
             return padded
         # Set aside, an offset costs no precision, and a flat channel stays exactly flat.
-        offset = padded[:, :1].astype(np.float64)
+        offset = np.nan_to_num(padded[:, :1].astype(np.float64), posinf=0, neginf=0)
         return (
             signal.upfirdn(self.taps, padded - offset, self.up, self.down)[:, self.skip :] + offset
         )
+
+
+def _mirrored(
+    read: Callable[[int, int], Array], start: int, stop: int, begin: int, end: int
+) -> Array:
+    """Read samples of a signal that exists from ``begin`` to ``end``, and is mirrored there."""
+    if begin <= start and stop <= end:
+        return read(start, stop)
+    period = max(1, 2 * (end - begin - 1))
+    phase = (np.arange(start, stop) - begin) % period
+    samples = begin + np.minimum(phase, period - phase)
+    return read(int(samples.min()), int(samples.max()) + 1).take(samples - samples.min(), axis=1)
 
 
 @lru_cache(maxsize=8)

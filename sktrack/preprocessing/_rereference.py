@@ -7,15 +7,17 @@ import numpy as np
 
 from .._core import Signals
 from .._input import Channels, Trials, as_trials
-from ._base import StatelessTransformer, loaded_copy
+from ._base import StatelessTransformer, loaded_copy, projected_copy
+from ._reference_band import match_reference_band
 
 
 class Rereference(StatelessTransformer):
     """Subtract the mean of all channels, or of some, from every channel.
 
     In MNE objects only good EEG channels change, and only they enter the average; a named
-    reference may be of any type. Reference channels stay in the data. ``transform`` works without
-    ``fit``.
+    reference may be of any type. If an earlier filter has passed over it, as filters do over
+    ``misc`` channels, it is first filtered to the band of the EEG, with a warning. Reference
+    channels stay in the data. ``transform`` works without ``fit``.
 
     Parameters
     ----------
@@ -32,6 +34,8 @@ class Rereference(StatelessTransformer):
     >>> mastoids.transform(np.array([[10.0, 1.0, 3.0]]))
     array([[ 8., -1.,  1.]])
     """
+
+    _channel_parameters = ("ref_channels",)
 
     def __init__(
         self,
@@ -66,6 +70,7 @@ class Rereference(StatelessTransformer):
             )
         return self._reference(names, source.n_channels) or slice(None)
 
+    @np.errstate(invalid="ignore", over="ignore")  # of what is marked
     def _transform(self, source: Trials) -> Signals:
         rows = self._reference_rows(source)
         return source.like(
@@ -80,7 +85,7 @@ class Rereference(StatelessTransformer):
             inst.get_channel_types()
         ):
             raise ValueError(f"{name} has no EEG channel, and only voltages have a reference.")
-        as_trials(inst, name)
+        as_trials(inst, name, project=False)
         rows = self._reference(inst.ch_names, len(inst.ch_names))
         names = [inst.ch_names[row] for row in rows or ()]
         if bad := [channel for channel in names if channel in inst.info["bads"]]:
@@ -88,4 +93,19 @@ class Rereference(StatelessTransformer):
                 f"The reference {bad} is marked bad in {name}. Interpolate it first, or choose "
                 "another."
             )
-        return loaded_copy(inst).set_eeg_reference(names or "average", verbose="warning")
+        output = projected_copy(inst, name) if _has_pending_ssp(inst) else loaded_copy(inst)
+        match_reference_band(output, names)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return output.set_eeg_reference(names or "average", verbose="warning")
+
+
+def _has_pending_ssp(inst: Any) -> bool:
+    """Tell whether the EEG awaits a projector, which holds only in the present reference."""
+    import mne
+
+    eeg = {inst.ch_names[k] for k in mne.pick_types(inst.info, meg=False, eeg=True)}
+    average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+    pending = [
+        item for item in inst.info["projs"] if not item["active"] and item["kind"] != average
+    ]
+    return any(eeg & set(item["data"]["col_names"]) for item in pending)

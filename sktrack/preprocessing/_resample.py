@@ -1,11 +1,12 @@
 """Changing the sampling rate."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core import Signals, check_number
-from .._input import Trials
+from .._input import Trials, rescale_flags
 from ._base import StatelessTransformer
 from ._polyphase import design_polyphase
 
@@ -18,6 +19,7 @@ class Resample(StatelessTransformer):
     Nyquist frequency. Ends are mirrored, and an offset passes unchanged. ``n_times`` samples
     become ``ceil(n_times * sfreq_out / sfreq)``. ``transform`` works without ``fit``.
 
+    Seams and spans that are marked as bad count as ends, so that nothing leaks across them.
     MNE objects keep all their channels, annotations and triggers. A Raw that is not preloaded is
     read in blocks, so that it is never in memory at its original rate.
 
@@ -62,6 +64,14 @@ class Resample(StatelessTransformer):
 
     def _transform(self, source: Trials) -> Signals:
         design = design_polyphase(source.rate, self._rate_out(source.rate))
+        if source.flags is not None:
+            ratio, lengths = design.up / design.down, source.lengths.tolist()
+            flags = [
+                rescale_flags(own, ratio, design.n_outputs(n))
+                for own, n in zip(source.flags, lengths, strict=True)
+            ]
+            trials = list(map(design.apply, source, source.flags, flags))
+            return replace(source, flags=flags).like(trials)
         if isinstance(source.data, np.ndarray):
             rows = design.apply(source.data.reshape(-1, source.data.shape[-1]))
             return source.like(np.reshape(rows, (len(source), source.n_channels, -1)))

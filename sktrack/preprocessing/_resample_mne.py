@@ -7,72 +7,96 @@ import mne
 import numpy as np
 
 from .._core import Array
-from .._input import as_trials, good_data_channels, info_at_rate
-from ._annotations import copy_annotations, seams
-from ._base import loaded_copy, refuse_gaps
+from .._input import (
+    as_trials,
+    event_rate,
+    good_data_channels,
+    info_at_rate,
+    is_epochs,
+    read_flags,
+    refuse_gaps,
+    slice_flags,
+    spans_of,
+)
+from ._annotations import align_seams, copy_annotations
+from ._base import loaded_copy
 from ._polyphase import Polyphase, design_polyphase
+from ._triggers import without_transitions
 
 
 def resample_mne(inst: Any, sfreq_out: float, name: str) -> Any:
     """Return a resampled copy of a Raw, Epochs, Evoked or source estimate."""
     if isinstance(inst, mne.io.BaseRaw):
         return _resample_raw(inst, sfreq_out, name)
-    design = design_polyphase(as_trials(inst, name).rate, sfreq_out)
+    inst = loaded_copy(inst) if is_epochs(inst) and not inst.preload else inst
+    design = design_polyphase(as_trials(inst, name, project=False).rate, sfreq_out)
     if not hasattr(inst, "info"):
         output = inst.copy()
         output.data, output.tstep = design.apply(inst.data), 1 / sfreq_out
         return output
-    info, stim = info_at_rate(inst.info, sfreq_out), _stim_channels(inst.info)
+    output = _empty_like(inst, sfreq_out, design.n_outputs(len(inst.times)))
+    trials, outputs = (x.get_data(copy=False) if is_epochs(x) else [x.data] for x in (inst, output))
+    for trial, out, *flags in zip(
+        trials, outputs, read_flags(inst), read_flags(output), strict=True
+    ):
+        out[:] = design.apply(trial, *flags)
+        for channel in _stim_channels(inst.info):
+            out[channel] = _resample_triggers(trial[channel], design)
+    return output
 
-    def resample(trial: Array) -> Array:
-        data = design.apply(trial)
-        for channel in stim:
-            data[channel] = _resample_triggers(trial[channel], design)
-        return data
 
+def _empty_like(inst: Any, sfreq: float, n_times: int) -> Any:
+    """Return Epochs or an Evoked that say all that ``inst`` does, at another rate and of zeros."""
+    info, shape = info_at_rate(inst.info, sfreq), (inst.info["nchan"], n_times)
     with mne.use_log_level("error"):
         if isinstance(inst, mne.Evoked):
             output = mne.EvokedArray(
-                resample(inst.data), info, comment=inst.comment, nave=inst.nave, kind=inst.kind
+                np.zeros(shape), info, comment=inst.comment, nave=inst.nave, kind=inst.kind
             )
         else:
-            epochs = inst if inst.preload else loaded_copy(inst)
             output = mne.EpochsArray(
-                np.stack([resample(trial) for trial in epochs.get_data(copy=False)]),
+                np.zeros((len(inst), *shape)),
                 info,
-                epochs.events.copy(),
-                event_id=epochs.event_id,
+                inst.events.copy(),
+                event_id=inst.event_id,
                 proj=False,
                 on_missing="ignore",
-                metadata=epochs.metadata,
-                selection=epochs.selection,
-                drop_log=epochs.drop_log,
-                raw_sfreq=inst.info["sfreq"],
-            )
+                metadata=inst.metadata,
+                selection=inst.selection,
+                drop_log=inst.drop_log,
+                raw_sfreq=event_rate(inst),
+            ).set_annotations(inst.annotations, on_missing="ignore")
         output.baseline = inst.baseline
         # The constructors would round the first time to a multiple of the new period.
         return output.shift_time(inst.times[0], relative=False)
 
 
 def _resample_raw(raw: Any, sfreq_out: float, name: str) -> Any:
-    design = design_polyphase(float(raw.info["sfreq"]), sfreq_out)
+    design, n_times = design_polyphase(float(raw.info["sfreq"]), sfreq_out), int(raw.n_times)
     good, stim = good_data_channels(raw.info, name), _stim_channels(raw.info)
-    names = [raw.ch_names[k] for k in good]
-    triggers = np.empty((len(stim), raw.n_times))
+    names, (flags,) = [raw.ch_names[k] for k in good], read_flags(raw)
+    triggers, unread = np.empty((len(stim), n_times)), np.ones(n_times, dtype=bool)
 
     def read(start: int, stop: int) -> Array:
         block = raw.get_data(start=start, stop=stop, verbose="error")
-        refuse_gaps(block[good], names, name, start)
-        triggers[:, start:stop] = block[stim]
+        refuse_gaps(block[good], slice_flags(flags, start, stop), names, name, start)
+        triggers[:, start:stop], unread[start:stop] = block[stim], False
         return block
 
-    data = np.empty((raw.info["nchan"], design.n_outputs(int(raw.n_times))))
-    design.stream(read, seams(raw), data)
+    data = np.zeros((raw.info["nchan"], design.n_outputs(n_times)))
+    first_samp = round(int(raw.first_samp) * design.up / design.down)
+    info = info_at_rate(raw.info, sfreq_out)
+    # The output takes over this array, and its annotations say where its marks and seams fall.
+    output = copy_annotations(
+        raw, mne.io.RawArray(data, info, first_samp, copy="info", verbose="error")
+    )
+    align_seams(output, raw.info["sfreq"])
+    design.stream(read, design.pieces(flags, n_times, read_flags(output)[0]), data)
+    for span in spans_of(unread):
+        read(*span)
     for channel, values in zip(stim, triggers, strict=True):
         data[channel] = _resample_triggers(values, design)
-    first_samp = round(int(raw.first_samp) * design.up / design.down)
-    output = mne.io.RawArray(data, info_at_rate(raw.info, sfreq_out), first_samp, verbose="error")
-    return copy_annotations(raw, output)
+    return output
 
 
 def _stim_channels(info: Any) -> Array:
@@ -81,6 +105,8 @@ def _stim_channels(info: Any) -> Array:
 
 def _resample_triggers(values: Array, design: Polyphase) -> Array:
     """Move each step of a trigger channel to the nearest new sample; short pulses survive."""
+    if design.down > design.up:  # at the lower rate, a transition would look like a pulse
+        values = without_transitions(values)
     steps = np.flatnonzero(np.diff(values)) + 1
     n_outputs = design.n_outputs(len(values))
     moved = np.minimum(np.round(steps * design.up / design.down).astype(int), n_outputs - 1)

@@ -1,6 +1,8 @@
 """Transforming the target as well."""
 
+from contextlib import suppress
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +14,8 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals
-from .._input import holds_trials, is_mne
+from .._input import as_trials, holds_trials, is_mne, is_raw, read_flags, runs_of
+from ._base import holds_mne
 
 
 def _estimator_has(method: str) -> Any:
@@ -72,14 +75,17 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
                 )
             self.transformer_ = clone(self.transformer)
         self.on_trials_ = holds_trials(X)
-        target = self._apply("fit_transform", y)
+        target = self._within_runs(self._apply("fit_transform", y), y, X)
         self.estimator_ = clone(self.estimator).fit(X, target, **self._route("fit", params))
         return self
 
-    def transform_target(self, y: Signals) -> Signals:
-        """Return ``y`` as the estimator sees it, to compare with predictions."""
+    def transform_target(self, y: Signals, X: Signals = None) -> Signals:
+        """Return ``y`` as the estimator sees it, to compare with predictions.
+
+        If ``X`` is given, no filter of ``y`` reaches across its seams.
+        """
         check_is_fitted(self, "estimator_")
-        return self._apply("transform", y)
+        return self._within_runs(self._apply("transform", y), y, X)
 
     @available_if(_estimator_has("predict"))
     def predict(self, X: Signals, **params: Any) -> Signals:
@@ -90,7 +96,7 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
     @available_if(_estimator_has("score"))
     def score(self, X: Signals, y: Signals, sample_weight: Any = None, **params: Any) -> float:
         """Return the estimator's score on ``X`` and the transformed ``y``."""
-        target = self.transform_target(y)
+        target = self.transform_target(y, X)
         if sample_weight is not None:
             params["sample_weight"] = sample_weight
         return float(self.estimator_.score(X, target, **self._route("score", params)))
@@ -109,7 +115,7 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
         if self.transformer_ is None:
             return y
         if not (is_mne(y) or holds_trials(y) or hasattr(y, "columns")):
-            y = np.asarray(y)
+            y = np.asanyarray(y)
             y = np.array(y.tolist()) if y.dtype == object else y
         # A transformer would read (n_trials, n_times) as continuous data, and refuse (n_times,).
         squeezed = isinstance(y, np.ndarray) and y.dtype.kind in "biuf"
@@ -118,6 +124,30 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
         if squeezed and isinstance(output, np.ndarray) and output.shape[1:2] == (1,):
             return output[:, 0]
         return output
+
+    def _within_runs(self, target: Signals, y: Signals, X: Signals) -> Signals:
+        """Transform an array again run by run, where it lies beside Raws that have seams."""
+        raws = [X] if is_raw(X) else list(X) if holds_mne(X) and all(map(is_raw, X)) else []
+        runs = [runs_of(read_flags(raw)[0], int(raw.n_times)) for raw in raws]
+        if self.transformer_ is None or all(len(own) == 1 for own in runs):
+            return target
+        if is_mne(y) or holds_mne(y):
+            return target
+        given, whole = (as_trials(s, "y", rows=not is_raw(X), vector=True) for s in (y, target))
+        lengths = [int(raw.n_times) for raw in raws]
+        if not lengths == given.lengths.tolist() == whole.lengths.tolist():
+            return target
+        trials = [trial.copy() for trial in whole]
+        for index, own in enumerate(runs):
+            for start, stop in own if len(own) > 1 else ():
+                piece = given.cut([(index, start, stop)])
+                piece = replace(piece, form=given.form, original=given.original)
+                # A run that is too short to be transformed alone keeps its part of the whole.
+                with suppress(ValueError):
+                    output = self._apply("transform", piece.like(piece.data))
+                    output = as_trials(output, "y", rows=not is_raw(X), vector=True)
+                    trials[index][:, start:stop] = output[0]
+        return whole.like(trials)
 
     def _route(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
         if not (params and get_config()["enable_metadata_routing"]):

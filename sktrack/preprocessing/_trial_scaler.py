@@ -8,18 +8,31 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
 from .._core import Array, Signals, channel_statistics, check_option
-from .._input import check_signals, check_stateless
+from .._input import (
+    Channels,
+    Trials,
+    applies_projectors,
+    as_trials,
+    check_signals,
+    check_stateless,
+    check_unmarked,
+    is_mne,
+)
+from ._base import header, holds_mne
 
 
 class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Give every channel zero mean and unit variance. A flat channel becomes zero.
 
+    Samples that are marked as bad are scaled, but not learned from. In MNE objects the good data
+    channels are scaled, after any pending projectors.
+
     Parameters
     ----------
     per_trial : bool
-        Scale each trial by its own mean and deviation, which removes differences in gain between
-        trials and listeners and cannot leak between them. If False, one mean and deviation per
-        channel are learned from all the training data.
+        Scale each trial, and each side of a seam, by its own mean and deviation. That removes
+        differences in gain between trials and listeners, and cannot leak between them. If False,
+        one mean and deviation per channel are learned from all the training data.
     with_mean, with_std : bool
         Whether to centre, and whether to scale.
 
@@ -35,6 +48,8 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     >>> TrialScaler().fit_transform(np.array([[[1.0, 3.0]], [[10.0, 50.0]]])).ravel()
     array([-1.,  1., -1.,  1.])
     """
+
+    channels_in_: Channels
 
     def __init__(
         self, *, per_trial: bool = True, with_mean: bool = True, with_std: bool = True
@@ -56,9 +71,12 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self
         """
         self._check_options()
+        if self.per_trial:
+            check_signals(self, _headers(X))
+            return self
         source = check_signals(self, X)
-        if not self.per_trial:
-            self.mean_, self.scale_ = self._statistics(list(source))
+        check_unmarked(source)
+        self.mean_, self.scale_ = self._statistics(list(source.unmarked()))
         return self
 
     def transform(self, X: Signals) -> Signals:
@@ -75,14 +93,31 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             In the form of ``X``.
         """
         self._check_options()
-        if self.per_trial:
-            source = check_stateless(self, X, vector=not hasattr(self, "channels_in_"))
-        else:
-            source = check_signals(self, X, reset=False)
+        if not self.per_trial:
+            return self._scale(check_signals(self, X, reset=False))
+        fitted = hasattr(self, "channels_in_")
+        if not (is_mne(X) or holds_mne(X)):
+            return self._scale(check_stateless(self, X, vector=not fitted))
+        check_stateless(self, _headers(X, self.channels_in_ if fitted else None))
+        project = not fitted or applies_projectors(self)
+        if is_mne(X):
+            return self._scale(as_trials(X, project=project))
+        items = (as_trials(item, f"Item {i} of X", project=project) for i, item in enumerate(X))
+        return [self._scale(item) for item in items]
+
+    @np.errstate(invalid="ignore", over="ignore")  # of what is marked
+    def _scale(self, source: Trials) -> Signals:
         scaled = source.empty_like()
-        for trial, out in zip(source, scaled, strict=True):
-            mean, scale = self._statistics([trial]) if self.per_trial else (self.mean_, self.scale_)
-            out[:] = (trial - mean[:, None]) / scale[:, None]
+        for index, start, stop in source.runs():
+            if not self.per_trial:
+                mean, scale = self.mean_, self.scale_
+            elif stretches := list(source.take([index]).cut([(0, start, stop)]).unmarked()):
+                mean, scale = self._statistics(stretches)
+            else:
+                mean, scale = np.zeros(1), np.ones(1)
+            scaled[index][:, start:stop] = (source[index][:, start:stop] - mean[:, None]) / scale[
+                :, None
+            ]
         return source.like(scaled)
 
     def _check_options(self) -> None:
@@ -99,3 +134,16 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.three_d_array = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _headers(X: Signals, fitted: Channels | None = None) -> Signals:
+    """Stand in for MNE objects in the check of their channels, whichever are bad in each."""
+    items = [X] if is_mne(X) else list(X) if holds_mne(X) else []
+    if not items or not all(hasattr(item, "info") for item in items):
+        return X
+    unused = set.intersection(*(set(item.info["bads"]) for item in items))
+    if fitted is not None and fitted.names:
+        unused = {name for item in items for name in item.ch_names} - set(fitted.names)
+        if not set(fitted.names) & set(items[0].ch_names):
+            unused = set()
+    return [header(item, unused) for item in items]

@@ -1,6 +1,7 @@
 """Features side by side, along the channel axis."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -53,7 +54,7 @@ def _join(parts: list[Trials], tolerance: int) -> Array:
             raise ValueError(
                 f"{_describe(parts[0])}, but {_describe(part)}. Compute both from the same trials."
             )
-    joined = []
+    joined, flags = [], []
     for index, lengths in enumerate(np.transpose([part.lengths for part in parts])):
         if np.ptp(lengths) > tolerance:
             raise ValueError(
@@ -62,7 +63,11 @@ def _join(parts: list[Trials], tolerance: int) -> Array:
                 "rate and describe the same sound. If so, raise tolerance to crop the longer."
             )
         joined.append(np.concatenate([part[index][:, : lengths.min()] for part in parts]))
-    return next((part for part in parts if part.form == "sequence"), parts[0]).arrange(joined)
+        every = [part.flags_of(index) for part in parts]
+        own = [found[: lengths.min()] for found in every if found is not None]
+        flags.append(np.bitwise_or.reduce(np.array(own)) if own else None)
+    layout = next((part for part in parts if part.form == "sequence"), parts[0])
+    return replace(layout, flags=flags).arrange(joined)
 
 
 def _describe(part: Trials) -> str:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,9 +18,18 @@ from .._core import (
     check_number,
     check_option,
 )
-from .._input import Trials, check_signals
+from .._input import (
+    MARKED,
+    PAUSE,
+    Flags,
+    Trials,
+    check_signals,
+    check_unmarked,
+    spans_of,
+    stretches_of,
+)
 from ._blinks import find_blinks
-from ._masks import read_mask, rejected
+from ._masks import BLINK, cleanable, open_artefacts, read_mask, rename_cleaned, unmark
 from ._wiener_solver import solve_wiener, stacked_covariance, subtract_artefact
 
 
@@ -35,6 +45,9 @@ class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
 
     and its rows at delay zero are subtracted. High-pass filter the data first. They may be
     rank-deficient. Memory does not grow with the product of delays and length.
+
+    An annotation such as ``BAD_blink`` that the filter has learned from comes back as
+    ``CLEANED_blink``, so that later steps use the cleaned samples. Other marks stay.
 
     Parameters
     ----------
@@ -67,6 +80,8 @@ class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
         The training samples that counted as artefact.
     blink_channels_ : list
         The channels in which blinks were sought; empty if a mask or annotations gave them.
+    cleaned_ : list of str
+        The descriptions of the marks that ``transform`` lifts.
 
     References
     ----------
@@ -106,8 +121,8 @@ class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : trials or continuous data
-            The recording. Spans of a Raw annotated as bad do not count as clean, nor as blinks
-            that the filter finds itself.
+            The recording. Samples that are marked as bad are not used, unless ``mask`` calls them
+            artefacts.
         y : ignored
             Accepted for pipelines.
         mask : array, mne.Annotations, str or list of str, optional
@@ -118,8 +133,12 @@ class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
         """
         source = check_signals(self, X)
         n_delays, max_rank = self._check_parameters(source)
-        artefact, clean = self._mark(source, mask)
-        self.mask_ = source.arrange([marks[None] for marks in artefact], squeeze=True)
+        source, marks, cleaned = self._mark(source, mask)
+        used = [((mark == 1) & source.usable(index))[None] for index, mark in enumerate(marks)]
+        self.mask_ = replace(source, flags=None).arrange(used, squeeze=True)
+        marks = [marks[index][start:stop] for index, start, stop in source.stretches()]
+        artefact, clean = ([mark == value for mark in marks] for value in (1, 0))
+        source = source.unmarked()
         self.mean_ = channel_statistics(source)[0]
         shape = source.n_channels, source.n_channels, 2 * n_delays + 1
         self.coef_, self.eigenvalues_, self.rank_ = np.zeros(shape), np.empty(0), 0
@@ -129,12 +148,28 @@ class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
                 for masks in (artefact, clean)
             )
             self.coef_, self.eigenvalues_, self.rank_ = solve_wiener(r_a, r_c, n_delays, max_rank)
+        self.cleaned_ = cleaned if self.rank_ else []
         return self
 
     def transform(self, X: Signals) -> Signals:
         """Return ``X`` without its artefacts, in the same form."""
         source = check_signals(self, X, reset=False)
-        return source.like([subtract_artefact(trial, self.coef_, self.mean_) for trial in source])
+        known = getattr(self, "cleaned_", None)  # the first release did not store them
+        cleaned = cleanable(source, BLINK.search if known is None else known.__contains__)
+        source = unmark(source, cleaned)
+        output = source.like([self._subtract(t, source.flags_of(i)) for i, t in enumerate(source)])
+        rename_cleaned(output, cleaned)
+        return output
+
+    @np.errstate(invalid="ignore", over="ignore")  # of what is marked
+    def _subtract(self, trial: Array, flags: Flags) -> Array:
+        """Clean each stretch and each marked span by itself. A pause stays as it is."""
+        if flags is None:
+            return subtract_artefact(trial, self.coef_, self.mean_)
+        output = trial.copy()
+        for a, b in stretches_of(flags, len(flags)) + spans_of(flags & (MARKED | PAUSE) == MARKED):
+            output[:, a:b] = subtract_artefact(trial[:, a:b], self.coef_, self.mean_)
+        return output
 
     def _check_parameters(self, source: Trials) -> tuple[int, int | None]:
         n_delays = check_count(self.n_delays, "n_delays", at_least=0)
@@ -152,14 +187,17 @@ class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
             return n_delays, None
         return n_delays, check_count(self.rank, "rank")
 
-    def _mark(self, source: Trials, mask: Any) -> tuple[list[Array], list[Array]]:
-        marks, bad = read_mask(source, mask), rejected(source)
+    def _mark(self, source: Trials, mask: Any) -> tuple[Trials, list[Array], list[str]]:
+        """Return the data with their artefacts unmarked, those, and their descriptions."""
+        marks = read_mask(source, mask)
         self.blink_channels_: list[Any] = []
         if marks is None:
-            found, self.blink_channels_ = find_blinks(source, self.blink_channels, self.threshold)
-            marks = [blinks & ~skip for blinks, skip in zip(found, bad, strict=True)]
-        clean = [(mark == 0) & ~skip for mark, skip in zip(marks, bad, strict=True)]
-        return [mark == 1 for mark in marks], clean
+            check_unmarked(source)
+            marks, self.blink_channels_ = find_blinks(source, self.blink_channels, self.threshold)
+            return source, marks, []
+        source, cleaned = open_artefacts(source, mask, marks)
+        check_unmarked(source)
+        return source, marks, cleaned
 
     def _has_enough(self, artefact: list[Array], clean: list[Array], size: int) -> bool:
         n_artefact, n_clean = (sum(map(np.count_nonzero, masks)) for masks in (artefact, clean))

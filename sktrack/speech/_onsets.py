@@ -1,5 +1,6 @@
 """Where an envelope or a spectrogram rises."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -65,8 +66,8 @@ class AcousticOnsets(_BandTransformer):
     def transform(self, X: Signals) -> Array:
         """Return the onsets of trials or of continuous data, as arrays of the same shapes."""
         trials = check_stateless(self, X, vector=True)
-        onsets = [np.diff(trial, prepend=trial[:, :1]).clip(min=0) for trial in trials]
-        return trials.arrange(onsets, squeeze=trials.channels.squeezed)
+        onsets = trials.by_stretch(_rises, np.zeros(trials.n_channels, trials.dtype))
+        return trials.arrange(list(onsets), squeeze=trials.channels.squeezed)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Append ``_onsets`` to the name of each channel."""
@@ -133,14 +134,23 @@ class AuditoryEdges(_BandTransformer):
         c = self.saturation
         c = None if c is None else check_number(c, "saturation", above=0)
         weights = np.diff(np.exp(-(np.arange(-5, 6) ** 2) / 8)) * (-1 if self.offsets else 1)
-        edges = [_edges(trial, _delay_kernels(sfreq), weights, c, self.average) for trial in trials]
-        return trials.arrange(edges, squeeze=trials.channels.squeezed)
+        detect = partial(
+            _edges, kernels=_delay_kernels(sfreq), weights=weights, c=c, average=self.average
+        )
+        edges = trials.by_stretch(
+            detect, np.zeros(1 if self.average else trials.n_channels, trials.dtype)
+        )
+        return trials.arrange(list(edges), squeeze=trials.channels.squeezed)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Append ``_edges`` or ``_offsets`` to each band's name; the average has that name."""
         suffix = "offsets" if self.offsets else "edges"
         names = self._names(input_features, suffix)
         return np.array([suffix], dtype=object) if self.average else names
+
+
+def _rises(bands: Array) -> Array:
+    return np.diff(bands, prepend=bands[:, :1]).clip(min=0)
 
 
 def _delay_kernels(sfreq: float) -> Array:

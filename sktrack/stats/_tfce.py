@@ -14,9 +14,9 @@ from .._input import (
     Trials,
     as_floats,
     as_trials,
-    channel_difference,
     is_mne,
     is_sequence,
+    match_channels,
     source_estimate,
 )
 from ._adjacency import adjacency_of, warn_unless_mirrored
@@ -181,6 +181,11 @@ def _as_maps(data: Any, name: str) -> Trials:
             )
         data = np.atleast_3d(data)
     maps = as_trials(data, name)
+    if not maps.intact.all():
+        raise ValueError(
+            f"Map {maps.intact.argmin()} of {name} has a span marked as bad, or a seam, but the "
+            "test needs every listener at every point. Pass averages, or leave that map out."
+        )
     if len(maps) < 2:
         raise ValueError(f"{name} has {len(maps)} listener, but the test needs at least 2.")
     return maps
@@ -193,8 +198,7 @@ def _paired_with(a: Trials, b: Trials) -> Array:
             f"{a.name} has (n_listeners, n_channels, n_times) = {shapes[0]}, but {b.name} has "
             f"{shapes[1]}. Pass the same listeners, channels and times in both."
         )
-    if difference := channel_difference(b.channels, a.channels):
-        raise ValueError(f"{b.name} has other channels than {a.name}: {difference}")
+    b = match_channels(b, a.channels, a.name)
     timed = a.sfreq and b.sfreq and shapes[0][2] > 1
     if timed and not np.allclose([a.tmin or 0, a.rate], [b.tmin or 0, b.rate]):
         raise ValueError(f"{a.name} and {b.name} have different times. Crop or resample them.")

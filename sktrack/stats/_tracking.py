@@ -1,7 +1,9 @@
 """Whether a model tracks the stimulus better than chance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -16,11 +18,23 @@ from .._core import (
     check_count,
     check_number,
     check_option,
-    correlate,
     make_rng,
     parallel_map,
 )
-from .._input import Trials, as_pair, group_arguments, label_repeats, resolve_sfreq, split_samples
+from .._input import (
+    MARKED,
+    SEAM,
+    Trials,
+    as_pair,
+    average_correlation,
+    export,
+    group_arguments,
+    label_repeats,
+    marks_of,
+    resolve_sfreq,
+    runs_as_trials,
+    split_samples,
+)
 
 # Up to this many permuted stimuli are decoded side by side, in this many values.
 _MOST_AT_ONCE, _MOST_VALUES = 250, 2**25
@@ -95,6 +109,10 @@ def tracking_permutation_test(
     if check_option(stimulus, "stimulus", ("auto", "X", "y")) == "auto":
         stimulus = "X" if _parameter(estimator, "direction") == "forward" else "y"
     source, target = as_pair(X, y)
+    by_runs = groups is None and (cv is None or isinstance(cv, str | Integral))
+    if by_runs and source.continuous and not runs_as_trials(source).continuous:
+        source, target = runs_as_trials(source), runs_as_trials(target)
+        X, y = export(source), export(target)
     sounds = source if stimulus == "X" else target
     labels, rng = label_repeats(sounds), make_rng(random_state)
     if null == "shift":
@@ -108,9 +126,17 @@ def tracking_permutation_test(
     splits = None
     if not (isinstance(cv, str) and cv == "prefit"):
         splits = split_samples(cv, source, target, groups, by_time=source.continuous)
+        if source.continuous:  # without the marked rows, lags would reach across the gaps
+            marked = np.flatnonzero(~source.usable(0))
+            splits = [
+                (np.union1d(a, marked), np.union1d(b, marked)) if marked.size else (a, b)
+                for a, b in splits
+            ]
 
     together = stimulus == "y" and splits is not None and not source.continuous
     together = together and getattr(estimator, "_treats_targets_alike", False)
+    # A stimulus takes its own marks along, so each permutation then has other rows.
+    together = together and not _has_marks(sounds)
     size = _MOST_VALUES // (sounds.n_channels * sounds.lengths.sum()) if together else 10
     batches = np.array_split(plans, -(-len(plans) // np.clip(size, 1, _MOST_AT_ONCE)))
     params = {} if groups is None else group_arguments(estimator, groups)
@@ -160,13 +186,29 @@ def _permuted(sounds: Trials, trial: int, plan: Array) -> Array:
     return sounds[donor].take(np.arange(sounds[trial].shape[1]) - shift, axis=1, mode="wrap")
 
 
+def _has_marks(sounds: Trials) -> bool:
+    return any(marks_of(own, MARKED) is not None for own in sounds.flags or ())
+
+
+def _rearranged(sounds: Trials, plan: Array) -> Signals:
+    """Return the stimuli after one permutation, as the estimator takes them."""
+    data = [_permuted(sounds, trial, plan) for trial in range(len(sounds))]
+    if not _has_marks(sounds):
+        return sounds.like(data)
+    own = sounds.alone()
+    marks = replace(own, data=[~own.usable(k)[None] * np.uint8(MARKED) for k in range(len(own))])
+    flags = [_permuted(marks, trial, plan)[0] for trial in range(len(sounds))]
+    seams = [None if found is None else found & SEAM for found in own.flags or ()]
+    return export(replace(own, data=data, flags=replace(own, flags=flags).flags_with(seams)))
+
+
 def _score_each(
     stimulus: str, params: Any, estimator: Any, X: Signals, y: Signals, splits: Any, plans: Array
 ) -> list[float]:
     sounds = as_pair(X, y)[stimulus == "y"]
     scores = []
     for plan in plans:
-        permuted = sounds.like([_permuted(sounds, trial, plan) for trial in range(len(sounds))])
+        permuted = _rearranged(sounds, plan)
         pair = (permuted, y) if stimulus == "X" else (X, permuted)
         if splits is None:
             scores.append(estimator.score(*pair))
@@ -187,8 +229,7 @@ def _score_together(
     scores = []
     for train, test in splits:
         model = clone(estimator).fit(brain.take(train), [targets[i] for i in train])
-        predictions = (model.predict(brain.take([i]))[0] for i in test)
-        pairs = zip(test, predictions, strict=True)
-        r = np.mean([correlate(targets[i], p, model.metric) for i, p in pairs], axis=0)
+        pair = model._predict_beside(brain.take(test), [targets[i] for i in test])
+        r = average_correlation(pair[0], pair[1], model.metric, None)
         scores.append(r.reshape(len(plans), -1).mean(axis=1))
     return np.mean(scores, axis=0)

@@ -1,6 +1,7 @@
 """What every temporal response function does once it has its kernels."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class BaseTRF(RegressorMixin, BaseEstimator):
     pad_values_: Array  # (n_features,), what stands for each feature outside a trial
     channels_in_: Channels
     channels_out_: Channels
+    n_features_in_: int
     sfreq_: float
     direction: str
 
@@ -50,7 +52,7 @@ class BaseTRF(RegressorMixin, BaseEstimator):
         -------
         ndarray
             Laid out as ``X`` is, with the channels of the ``y`` seen in ``fit``. A list of trials
-            gives an object array.
+            gives an object array. Where ``X`` is marked as bad, the prediction is masked.
         """
         source = check_signals(self, X, reset=False)
         predictions = [p.astype(source.dtype, copy=False) for p in self._predictions(source)]
@@ -58,6 +60,8 @@ class BaseTRF(RegressorMixin, BaseEstimator):
 
     def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
         """Correlate prediction and ``y`` per trial and target, and average.
+
+        Marked samples are left out, and a seam starts a new trial.
 
         Parameters
         ----------
@@ -71,9 +75,8 @@ class BaseTRF(RegressorMixin, BaseEstimator):
         float
             The mean r. A constant prediction or target counts as 0.
         """
-        source, target = check_paired(self, X, y, reset=False)
         metric = getattr(self, "metric", "pearson")
-        r = average_correlation(target, self._predictions(source), metric, sample_weight)
+        r = average_correlation(*self._predict_beside(X, y), metric, sample_weight)
         return float(r.mean())
 
     def to_evoked(self, feature: int | str = 0, info: Any = None) -> Any:
@@ -142,13 +145,19 @@ class BaseTRF(RegressorMixin, BaseEstimator):
         label = stimulus.names[index] if stimulus.names else f"feature {index}"
         return responses[index].copy(), brain, label
 
+    def _predict_beside(self, X: Signals, y: Signals) -> tuple[Trials, Iterator[Array]]:
+        """Return ``y``, checked against ``X`` and against fit, and the prediction of each trial."""
+        source, target = check_paired(self, X, y, reset=False)
+        return target, self._predictions(source.alone())
+
     def _predictions(self, source: Trials) -> Iterator[Array]:
         backward = self.direction == "backward"
         lags = Lags.at_times(self.times_, self.sfreq_, source.n_channels, backward=backward)
         check_longer_than_lags(source, lags)
         weights = lags.to_columns(self.coef_)
-        for trial in source:
-            prediction = convolve(trial, weights, lags.first, self.pad_values_)
+        level = self.coef_.sum(axis=2) @ self.pad_values_
+        filtered = partial(convolve, weights=weights, first=lags.first, pad=self.pad_values_)
+        for prediction in source.by_stretch(filtered, level):
             prediction += self.intercept_[:, None]
             yield prediction
 

@@ -1,6 +1,8 @@
 """Canonical correlation analysis with lags."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,16 +14,18 @@ from .._core import Array, Signals, channel_statistics, check_count, check_memor
 from .._input import (
     Channels,
     Trials,
+    applies_projectors,
     as_trials,
     average_correlation,
-    channel_difference,
     check_paired,
     check_signals,
     forget_fit,
+    match_channels,
     resolve_sfreq,
 )
 from .._lagged import Lags, check_longer_than_lags, convolve, lags_between
 from ._cca_solver import Side, joint_covariance, solve_cca
+from ._stretches import check_stretches
 
 
 class LaggedCCA(TransformerMixin, BaseEstimator):
@@ -123,7 +127,8 @@ class LaggedCCA(TransformerMixin, BaseEstimator):
         y_lags = _speech_lags(len(x_lags), speech)
         n_components = self._check_sizes(eeg, speech, len(x_lags))
         shrinkage = self._check_shrinkage()
-        x_side, y_side = _side(eeg, x_lags), _side(speech, y_lags)
+        check_stretches(eeg, x_lags)
+        x_side, y_side = _side(eeg.unmarked(), x_lags), _side(speech.unmarked(), y_lags)
         xx, xy, yy = joint_covariance(x_side, y_side, len(x_lags))
         a, b, self.correlations_ = solve_cca(xx, xy, yy, shrinkage, n_components)
         self.times_ = x_lags.values / self.sfreq_
@@ -150,6 +155,7 @@ class LaggedCCA(TransformerMixin, BaseEstimator):
             eeg = check_signals(self, X, reset=False)
             return _arrange(eeg, self._eeg_components(eeg))
         eeg, speech = check_paired(self, X, y, reset=False)
+        eeg, speech = eeg.alone(), speech.alone()
         return _arrange(eeg, self._eeg_components(eeg)), self.transform_target(speech)
 
     def transform_target(self, y: Signals) -> Array:
@@ -165,10 +171,9 @@ class LaggedCCA(TransformerMixin, BaseEstimator):
             Laid out as ``y`` is, with a channel per component.
         """
         check_is_fitted(self)
-        speech = as_trials(y, "y", vector=True)
+        speech = as_trials(y, "y", vector=True, project=applies_projectors(self))
         resolve_sfreq(self.sfreq_, speech)
-        if difference := channel_difference(speech.channels, self.channels_out_):
-            raise ValueError(f"y has other channels than at fit: {difference}")
+        speech = match_channels(speech, self.channels_out_, "at fit")
         return _arrange(speech, self._speech_components(speech))
 
     def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
@@ -187,8 +192,9 @@ class LaggedCCA(TransformerMixin, BaseEstimator):
             The mean r. It falls as weaker components are added, so it cannot choose their number.
         """
         eeg, speech = check_paired(self, X, y, reset=False)
-        components = Trials(list(self._speech_components(speech)), speech.form, speech.channels)
-        r = average_correlation(components, self._eeg_components(eeg), "pearson", sample_weight)
+        components = replace(speech, data=list(self._speech_components(speech.alone())))
+        brain = self._eeg_components(eeg.alone())
+        r = average_correlation(components, brain, "pearson", sample_weight)
         return float(r.mean())
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -254,8 +260,9 @@ def _side(trials: Trials, lags: Lags) -> Side:
 def _filter(trials: Trials, kernels: Array, lags: Lags, mean: Array) -> Iterator[Array]:
     check_longer_than_lags(trials, lags)
     weights, level = lags.to_columns(kernels), kernels.sum(axis=2) @ mean
-    for trial in trials:
-        yield convolve(trial, weights, lags.first, mean) - level[:, None]
+    filtered = partial(convolve, weights=weights, first=lags.first, pad=mean)
+    for component in trials.by_stretch(filtered, level):
+        yield component - level[:, None]
 
 
 def _arrange(trials: Trials, components: Iterator[Array]) -> Array:

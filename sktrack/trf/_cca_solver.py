@@ -42,6 +42,8 @@ class _Stacked:
         stack = np.zeros((sum(len(side.mean) for side in self.sides), n_times + self.n_lags - 1))
         for side, out in zip(self.sides, np.split(stack, [len(self.sides[0].mean)]), strict=True):
             low, high = max(0, side.first), min(n_times, side.first + stack.shape[1])
+            if high <= low:  # a stretch between two marks can be shorter than the first lag
+                continue
             inside = out[:, low - side.first : high - side.first]
             np.subtract(side.trials[index][:, low:high], side.mean[:, None], out=inside)
             inside /= side.scale[:, None]

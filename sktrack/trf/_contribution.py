@@ -202,14 +202,24 @@ def _in_samples(window: Any, sfreq: float) -> tuple[int, int]:
     return round(start * sfreq), round(stop * sfreq)
 
 
+def _term_channels(channels: Channels, origin: Array) -> Channels:
+    """Describe the terms of a model, which keep the types of the channels that they come from."""
+    if not channels.types.any():
+        return Channels(len(origin))
+    import mne
+
+    types = np.array(channels.info.get_channel_types())[origin].tolist()
+    return Channels(len(origin), info=mne.create_info(len(origin), channels.info["sfreq"], types))
+
+
 def _held_out(
     model: Any, source: Trials, target: Trials, terms: Terms, n_parts: int
 ) -> tuple[Array, Array]:
     """Return r and the explained variance of a model with these terms."""
     origin, low, high, present = (np.array(values) for values in zip(*terms, strict=True))
     # An absent term is all zeros, which every model ignores, so the other parameters still fit.
-    data = [trial[origin] * present[:, None] for trial in source]
-    source = replace(source, data=data, channels=Channels(len(terms)))
+    data = [np.where(present[:, None], trial[origin], 0) for trial in source]
+    source = replace(source, data=data, channels=_term_channels(source.channels, origin))
     model = clone(model).set_params(tmin=low / source.rate, tmax=high / source.rate)
     if isinstance(model, BoostingTRF):
         model.set_params(test=True, partitions=n_parts).fit(source, target)

@@ -3,23 +3,27 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from tqdm.auto import tqdm
 
 from .._core import Array, Segment, correlate
-from .._input import Trials, split_samples
-from .._lagged import LaggedMoments, Lags, RidgeProblem, convolve, solve_folds
+from .._input import Trials, scored_runs, split_samples
+from .._lagged import Lags, RidgeProblem, convolve, solve_folds
 from ._ridge import BaseRidgeTRF
+from ._stretches import Stretches
 
 _BATCH_BYTES = 600e6
 _PREDICTED_VALUES = 2**23
+# What subtraction leaves of a feature that occurs only in the part that is left out.
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
 class Fold:
-    """Training rows, the rows that are not, and lists of test rows that are scored as one."""
+    """Training rows, the other rows, and lists of unmarked test rows that are scored as one."""
 
     train: list[Segment]
     left_out: list[Segment]
@@ -27,20 +31,24 @@ class Fold:
 
 
 def make_folds(cv: Any, source: Trials, target: Trials, groups: Any) -> list[Fold]:
-    """Split trials, or the time points of a single recording."""
-    lengths = source.lengths.tolist()
+    """Split trials, the runs of a single recording, or its time points."""
     by_time = source.continuous or (len(source) == 1 and groups is None)
-    n_samples = lengths[0] if by_time else len(source)
-
-    def segments(indices: Array) -> list[Segment]:
-        return _runs(indices) if by_time else [(i, 0, lengths[i]) for i in indices.tolist()]
-
+    units = source.segments()
+    if by_time and groups is None and (cv is None or isinstance(cv, Integral)):
+        by_time = len(scored_runs(source)) < max(2, int(cv or 0))
+        units = units if by_time else source.runs()
+        source, target = (source, target) if by_time else (source.cut(units), target.cut(units))
     folds: list[Fold] = []
-    samples = np.arange(n_samples)
+    samples = np.arange(source.lengths[0] if by_time else len(units))
     for train, test in split_samples(cv, source, target, groups, by_time=by_time):
-        scored = [segments(test)] if by_time else [[segment] for segment in segments(test)]
-        folds.append(Fold(segments(train), segments(np.setdiff1d(samples, train)), scored))
-    if by_time and len(folds[0].test[0]) > max(20, n_samples / source.rate / 10):
+        parts = train, np.setdiff1d(samples, train)
+        rows = [_runs(part) if by_time else [units[i] for i in part.tolist()] for part in parts]
+        scored = (
+            [_runs(test)] if by_time else _test_rows(source.take(test), [units[i] for i in test])
+        )
+        folds.append(Fold(rows[0], rows[1], scored))
+    scattered = len(folds[0].test[0]) - len(source.stretches()) + 1
+    if by_time and scattered > max(20, len(samples) / source.rate / 10):
         warnings.warn(
             "cv scatters test samples among the training samples. Neighbours in time are alike, "
             "so the scores leak and favour too small an alpha. Leave out contiguous blocks.",
@@ -48,6 +56,16 @@ def make_folds(cv: Any, source: Trials, target: Trials, groups: Any) -> list[Fol
             stacklevel=3,
         )
     return folds
+
+
+def _test_rows(test: Trials, places: list[Segment]) -> list[list[Segment]]:
+    """Return the unmarked rows of each run that ``score`` would use, by where its trial lies."""
+    scored = []
+    for index, start, stop in scored_runs(test):
+        trial, at = places[index][0], places[index][1] + start
+        run = test.cut([(index, start, stop)])
+        scored.append([(trial, at + a, at + b) for _, a, b in run.stretches()])
+    return scored
 
 
 def _runs(indices: Array) -> list[Segment]:
@@ -60,12 +78,22 @@ class FoldScorer:
     """Maps alphas (n_candidates, n_features) to scores (n_splits, n_candidates, n_targets)."""
 
     def __init__(
-        self, model: BaseRidgeTRF, source: Trials, target: Trials, lags: Lags, folds: list[Fold]
+        self,
+        model: BaseRidgeTRF,
+        source: Trials,
+        target: Trials,
+        weights: list[Array] | None,
+        lags: Lags,
+        folds: list[Fold],
+        groups: Array,
     ) -> None:
-        self.model, self.source, self.target = model, source, target
-        self.lags, self.folds = lags, folds
-        self.moments = LaggedMoments.of(source, target, lags, model._training_rows(source, lags))
-        self.whole = model._problem(self.moments)
+        self.model, self.lags, self.folds, self.groups = model, lags, folds, groups
+        self.training = Stretches(source, target, weights)
+        # As in predict, a test row reads X wherever X itself is not marked.
+        self.testing = Stretches(source.alone(), target, weights)
+        rows = model._training_rows(self.training, lags)
+        self.n_rows, self.moments = _count(rows), self.training.moments(lags, rows)
+        self.whole = model._problem(self.moments, groups)
 
     def __call__(self, candidates: Array) -> Array:
         quiet = not getattr(self.model, "verbose", False)
@@ -84,30 +112,44 @@ class FoldScorer:
             yield from zip([self.folds[k] for k in batch], pads, solutions, strict=True)
 
     def _problem(self, fold: Fold) -> RidgeProblem:
-        source, lags = self.source, self.lags
-        train = self.model._training_rows(source, lags, fold.train)
-        left_out = self.model._training_rows(source, lags, fold.left_out)
+        data, lags, whole = self.training, self.lags, self.moments
+        train = self.model._training_rows(data, lags, fold.train)
+        left_out = self.model._training_rows(data, lags, fold.left_out)
         if not train:
             raise ValueError("A split of cv has no complete training row. Use longer blocks.")
-        n_train, n_out = (sum(stop - start for _, start, stop in s) for s in (train, left_out))
+        n_train, n_out = _count(train), _count(left_out)
         # A bootstrap repeats trials, so that the two parts do not add up to the whole.
-        if 0 < n_out <= n_train and n_train + n_out == self.moments.n_rows:
-            part = LaggedMoments.of(source, self.target, lags, left_out, like=self.moments)
-            return self.model._problem(self.moments.without(part, source, train))
-        return self.model._problem(LaggedMoments.of(source, self.target, lags, train))
+        if 0 < n_out <= n_train and n_train + n_out == self.n_rows:
+            part = data.moments(lags, left_out, whole)
+            # Taking away most of the weight would leave mostly rounding.
+            if part.n_rows <= 0.99 * whole.n_rows:
+                rest = whole.without(part, data.source, train, data.weights)
+                return self.model._problem(
+                    rest, self.groups, _ROUNDING * self.whole.equations.spread
+                )
+        return self.model._problem(data.moments(lags, train), self.groups)
 
-    def _score(self, fold: Fold, pad: Array, weights: Array) -> Array:
-        n_candidates, n_columns, n_targets = weights.shape
-        scores = np.zeros((n_candidates, n_targets))
-        for segments in fold.test:
-            truth = np.hstack([self.target[i][:, start:stop] for i, start, stop in segments])
-            step = max(1, _PREDICTED_VALUES // truth.size)
+    def _score(self, fold: Fold, pad: Array, coefs: Array) -> Array:
+        n_candidates, n_columns, n_targets = coefs.shape
+        data, scores, total = self.testing, np.zeros((n_candidates, n_targets)), 0.0
+        for segments in map(data.locate, fold.test):
+            truth = np.hstack([data.target[i][:, start:stop] for i, start, stop in segments])
+            weights = None
+            if data.weights is not None:
+                weights = np.hstack([data.weights[i][start:stop] for i, start, stop in segments])
+            share = 1.0 if weights is None else weights.mean()
+            step, total = max(1, _PREDICTED_VALUES // truth.size), total + share
             for at in range(0, n_candidates, step):
-                columns = weights[at : at + step].transpose(1, 0, 2).reshape(n_columns, -1)
+                columns = coefs[at : at + step].transpose(1, 0, 2).reshape(n_columns, -1)
                 parts = [
-                    convolve(self.source[i], columns, self.lags.first, pad, (start, stop))
+                    convolve(data.source[i], columns, self.lags.first, pad, (start, stop))
                     for i, start, stop in segments
                 ]
                 predictions = np.hstack(parts).reshape(-1, *truth.shape)
-                scores[at : at + step] += correlate(truth, predictions, self.model.metric)
-        return scores / len(fold.test)
+                r = correlate(truth, predictions, self.model.metric, weights)
+                scores[at : at + step] += share * r
+        return scores / total
+
+
+def _count(segments: list[Segment]) -> int:
+    return sum(stop - start for _, start, stop in segments)

@@ -1,9 +1,11 @@
 """Scores of a prediction that is joined from held-out parts."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._core import Array
-from .._input import Channels, Trials
+from .._core import Array, Segment
+from .._input import Trials, scored_runs
 from ._base import BaseTRF
 
 
@@ -23,24 +25,33 @@ def cross_validate(
     model: BaseTRF, source: Trials, target: Trials, n_parts: int
 ) -> tuple[Array, Array]:
     """Predict each part from the others. Return r and the explained variance of each target."""
-    source, target = _pieces(source, n_parts), _pieces(target, n_parts)
-    n_rows, part_of = target.lengths.sum(), np.arange(len(source)) % n_parts
+    pieces = _pieces(source, n_parts)
+    source, target = (replace(s.cut(pieces), form="sequence") for s in (source, target))
+    part_of, usable = np.arange(len(pieces)) % n_parts, target.unmarked()
+    n_rows = usable.lengths.sum()
     # Going through the first sample leaves exact zeros of a flat target.
-    first = target[0][:, :1].astype(float)
-    mean = first + sum((trial - first).sum(axis=1, keepdims=True) for trial in target) / n_rows
+    first = usable[0][:, :1].astype(float)
+    mean = first + sum((trial - first).sum(axis=1, keepdims=True) for trial in usable) / n_rows
     sums = np.zeros((4, target.n_channels))
     for part in range(n_parts):
         training = np.flatnonzero(part_of != part)
         model.fit(source.take(training), target.take(training))
         for index in np.flatnonzero(part_of == part).tolist():
-            guess, actual = model.predict(source.take([index]))[0] - mean, target[index] - mean
+            rows = slice(None) if (marks := target.marks(index)) is None else ~marks
+            guess = next(model._predictions(source.take([index]).alone()))[:, rows] - mean
+            actual = target[index][:, rows] - mean
             products = (guess, guess), (guess, actual), (actual, actual)
             sums += [guess.sum(axis=1), *(np.einsum("ct,ct->c", *pair) for pair in products)]
     return pooled_scores(sums, n_rows)
 
 
-def _pieces(trials: Trials, n_parts: int) -> Trials:
-    """Cut trials that are too few to be dealt out into one stretch per part."""
-    cuts = 1 if len(trials) >= n_parts else n_parts
-    data = [piece for trial in trials for piece in np.array_split(trial, cuts, axis=1)]
-    return Trials(data, "sequence", Channels(trials.n_channels), trials.name, trials.sfreq)
+def _pieces(trials: Trials, n_parts: int) -> list[Segment]:
+    """Return the runs, or if they are too few to be dealt out, one piece of each per part."""
+    runs = scored_runs(trials)
+    cuts = 1 if len(runs) >= n_parts else n_parts
+    return [
+        (index, int(rows[0]), int(rows[-1]) + 1)
+        for index, start, stop in runs
+        for rows in np.array_split(np.arange(start, stop), cuts)
+        if rows.size
+    ]

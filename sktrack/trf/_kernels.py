@@ -61,7 +61,7 @@ def read_kernels(
         return
     # Each MNE object has its own times, and each listener may have sources of their own.
     for item in items if items and all(hasattr(item, "times") for item in items) else [X]:
-        trials = as_trials(item)
+        trials = as_trials(item).bridged()
         if trials.continuous and trials.sfreq is None:
             raise ValueError(
                 f"X has shape {np.shape(X)}. Pass fitted models, MNE objects, or kernels as "

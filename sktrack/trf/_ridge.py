@@ -1,12 +1,12 @@
 """The ridge temporal response function."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._core import METRICS, Array, Segment, Signals, check_memory, check_option
-from .._input import Trials, check_paired, forget_fit
+from .._input import Trials, check_paired, forget_fit, weigh_samples
 from .._lagged import (
     LaggedMoments,
     Lags,
@@ -17,6 +17,8 @@ from .._lagged import (
     lags_between,
 )
 from ._base import BaseTRF
+from ._sizes import feature_gains, warn_of_sizes
+from ._stretches import Stretches, check_stretches
 
 
 class BaseRidgeTRF(BaseTRF):
@@ -28,11 +30,16 @@ class BaseRidgeTRF(BaseTRF):
     padding: str
     fit_intercept: bool
     metric: str
+    standardize: bool
+
+    # Routed weights that only the score has asked for are no error.
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
 
     def _check_lags(self, source: Trials, n_matrices: int = 1) -> Lags:
         check_option(self.penalty, "penalty", ("ridge", "smooth"))
         check_option(self.padding, "padding", ("mean", "zero", "valid"))
         check_option(self.fit_intercept, "fit_intercept", (True, False))
+        check_option(self.standardize, "standardize", (True, False))
         check_option(self.metric, "metric", METRICS)
         lags = lags_between(self.tmin, self.tmax, source, self.direction)
         check_memory(
@@ -40,28 +47,43 @@ class BaseRidgeTRF(BaseTRF):
             f"A model of {source.n_channels} channels of X times {len(lags)} lags",
             "Resample to a lower rate, narrow tmin and tmax, or use fewer channels.",
         )
+        check_stretches(source, lags)
         return lags
 
     def _training_rows(
-        self, source: Trials, lags: Lags, segments: Sequence[Segment] | None = None
+        self, data: Stretches, lags: Lags, segments: Sequence[Segment] | None = None
     ) -> list[Segment]:
-        """Return the segments, by default whole trials, less the rows that the padding drops."""
-        if segments is None:
-            segments = source.segments()
+        """Locate segments, by default whole trials, less the rows that the padding drops."""
+        rows = data.source.segments() if segments is None else data.locate(segments)
         if self.padding != "valid":
-            return list(segments)
-        limits = [lags.complete_rows(source[index].shape[1]) for index, _, _ in segments]
-        pairs = zip(segments, limits, strict=True)
+            return rows
+        limits = [lags.complete_rows(data.source[index].shape[1]) for index, _, _ in rows]
+        pairs = zip(rows, limits, strict=True)
         clipped = ((i, max(a, low), min(b, high)) for (i, a, b), (low, high) in pairs)
         return [(i, a, b) for i, a, b in clipped if a < b]
 
-    def _problem(self, moments: LaggedMoments) -> RidgeProblem:
+    def _problem(
+        self, moments: LaggedMoments, groups: Array, negligible: Array | float = 0.0
+    ) -> RidgeProblem:
+        """Set up a fit whose ``groups`` of features share an alpha.
+
+        A feature whose spread is ``negligible`` counts as flat.
+        """
         zero_padding = self.padding == "zero"
         equations = moments.equations(zero_padding=zero_padding, centre=self.fit_intercept)
-        return RidgeProblem(equations, Penalty(moments.lags, self.penalty == "smooth"))
+        gains = np.ones(len(groups))
+        if self.standardize or self.channels_in_.types.any():
+            # The step from an offset down to zero is no part of a feature's size.
+            spread = (moments.equations() if zero_padding else equations).spread
+            variance = np.where(spread > negligible, spread, 0.0) / moments.n_rows
+            gains = feature_gains(variance, self.channels_in_, groups, self.standardize)
+        return RidgeProblem(equations, Penalty(moments.lags, self.penalty == "smooth"), gains)
 
-    def _solve(self, problem: RidgeProblem, lags: Lags, alphas: Array) -> None:
+    def _solve(self, problem: RidgeProblem, lags: Lags, alphas: Array, groups: Array) -> None:
         equations = problem.equations
+        if not self.standardize:
+            spread = problem.scaled.spread
+            warn_of_sizes(spread, alphas, groups, self.channels_in_, sensors=lags.backward)
         weights = problem.solve(alphas)
         self.coef_ = self.patterns_ = lags.to_kernels(weights)
         self.intercept_ = equations.y_mean - equations.x_mean @ weights
@@ -105,6 +127,11 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         Whether to fit :math:`b`, which is not penalised.
     metric : {"pearson", "spearman"}
         The correlation that :meth:`score` returns.
+    standardize : bool
+        Penalise the weights as if every feature of ``X`` had unit variance in the training data.
+        Use it for features of different size, such as an envelope beside word onsets. Without it,
+        only the channel types of an MNE object are brought to one scale, that of the largest.
+        ``coef_`` is in the units of the data either way.
 
     Attributes
     ----------
@@ -143,6 +170,7 @@ class LaggedRidgeTRF(BaseRidgeTRF):
 
     # Only partial_fit needs these, and they hold samples of the training data.
     _not_saved = ("_moments",)
+    __metadata_request__partial_fit: ClassVar = {"sample_weight": False}
 
     def __init__(
         self,
@@ -156,6 +184,7 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         padding: str = "mean",
         fit_intercept: bool = True,
         metric: str = "pearson",
+        standardize: bool = False,
     ) -> None:
         self.tmin = tmin
         self.tmax = tmax
@@ -166,8 +195,9 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         self.padding = padding
         self.fit_intercept = fit_intercept
         self.metric = metric
+        self.standardize = standardize
 
-    def fit(self, X: Signals, y: Signals) -> Self:
+    def fit(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
         """Fit the kernels.
 
         Parameters
@@ -176,42 +206,47 @@ class LaggedRidgeTRF(BaseRidgeTRF):
             The stimulus for a forward model, the brain signal for a backward one.
         y : trials or continuous data
             The other of the two, sample for sample.
+        sample_weight : array, optional
+            One weight per trial, or per time point of continuous data, on the squared errors.
+            A sample of weight 0 is left out as a marked one is: no lag reads it either.
 
         Returns
         -------
         self
         """
         forget_fit(self)
-        source, target = check_paired(self, X, y)
-        lags = self._check_lags(source)
-        rows = self._training_rows(source, lags)
-        return self._fit_moments(LaggedMoments.of(source, target, lags, rows))
+        source, target, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
+        lags, data = self._check_lags(source), Stretches(source, target, weights)
+        return self._fit_moments(data.moments(lags, self._training_rows(data, lags)))
 
-    def partial_fit(self, X: Signals, y: Signals) -> Self:
+    def partial_fit(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
         """Add more data, with the result that ``fit`` on all the data so far would give.
 
         Parameters
         ----------
         X, y : trials or continuous data
             As in ``fit``. Continuous data count as one more trial: no lag reaches across calls.
+        sample_weight : array, optional
+            As in ``fit``.
 
         Returns
         -------
         self
         """
         if not self.__sklearn_is_fitted__():
-            return self.fit(X, y)
+            return self.fit(X, y, sample_weight)
         if not hasattr(self, "_moments"):
             raise ValueError(
                 "This model was loaded from a model file, which holds nothing of the training "
                 "data, so partial_fit cannot continue. Fit it again on all the data."
             )
-        source, target = check_paired(self, X, y, reset=False)
+        pair = check_paired(self, X, y, reset=False)
+        source, target, weights = weigh_samples(*pair, sample_weight)
         lags, seen = self._check_lags(source), self._moments
         if lags.first != seen.lags.first or not np.array_equal(lags.used, seen.lags.used):
             raise ValueError("tmin, tmax or direction has changed since the last call. Call fit.")
-        rows = self._training_rows(source, lags)
-        return self._fit_moments(seen + LaggedMoments.of(source, target, lags, rows, like=seen))
+        data = Stretches(source, target, weights)
+        return self._fit_moments(seen + data.moments(lags, self._training_rows(data, lags), seen))
 
     @property
     def _treats_targets_alike(self) -> bool:
@@ -219,9 +254,11 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         return np.ndim(self.alpha) == 0
 
     def _fit_moments(self, moments: LaggedMoments) -> Self:
-        problem = self._problem(moments)
-        self.alpha_, alphas = resolve_alpha(self.alpha, problem.equations)
-        self._solve(problem, moments.lags, alphas)
+        # With an alpha per feature, each is a group of its own.
+        groups = np.arange(self.n_features_in_) * (np.ndim(self.alpha) == 2)
+        problem = self._problem(moments, groups)
+        self.alpha_, alphas = resolve_alpha(self.alpha, problem.scaled)
+        self._solve(problem, moments.lags, alphas, groups)
         self._moments = moments
         return self
 

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._core import Array, Signals
-from .._input import check_paired, forget_fit
+from .._input import check_paired, forget_fit, weigh_samples
 from ._alpha_search import alpha_grid, group_features, search_bands
 from ._fold_scores import FoldScorer, make_folds
 from ._ridge import BaseRidgeTRF
@@ -29,8 +29,8 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
         which for banded ridge is each group's own. For banded ridge, an array of shape
         (n_alphas, n_groups) lists the combinations to try.
     cv : int, splitter or iterable of splits, optional
-        By default five folds: of whole ``groups`` if they are given, else of consecutive trials,
-        else, in a single recording, contiguous blocks.
+        By default five folds: of whole ``groups`` if they are given, else of consecutive trials
+        or of the runs between a recording's seams, else contiguous blocks.
     alpha_per_target : bool
         Choose an alpha for each channel of ``y``.
     feature_groups : array of shape (n_features,), optional
@@ -39,6 +39,11 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
         one group, so the result does not depend on their order.
     penalty, padding, fit_intercept, metric
         As in :class:`LaggedRidgeTRF`.
+    standardize : bool
+        Penalise the weights as if every feature of ``X`` had unit variance in the training data.
+        Use it for features of different size, such as an envelope beside word onsets. Without it,
+        only the channel types of an MNE object are brought to one scale, that of the largest.
+        ``coef_`` is in the units of the data either way.
     verbose : bool
         Show a progress bar.
 
@@ -84,6 +89,7 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
         padding: str = "mean",
         fit_intercept: bool = True,
         metric: str = "pearson",
+        standardize: bool = False,
         verbose: bool = False,
     ) -> None:
         self.tmin = tmin
@@ -98,9 +104,12 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
         self.padding = padding
         self.fit_intercept = fit_intercept
         self.metric = metric
+        self.standardize = standardize
         self.verbose = verbose
 
-    def fit(self, X: Signals, y: Signals, groups: Array | None = None) -> Self:
+    def fit(
+        self, X: Signals, y: Signals, groups: Array | None = None, sample_weight: Any = None
+    ) -> Self:
         """Choose alpha, then fit on all the data.
 
         Parameters
@@ -109,19 +118,22 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
             As in :meth:`LaggedRidgeTRF.fit`.
         groups : array, optional
             A label per trial, or per time point of continuous data, for the splitter.
+        sample_weight : array, optional
+            One weight per trial, or per time point of continuous data, in the fits and in the
+            held-out scores. Samples of weight 0 are left out before the folds are made.
 
         Returns
         -------
         self
         """
         forget_fit(self)
-        source, target = check_paired(self, X, y)
+        source, target, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
         lags = self._check_lags(source, n_matrices=2)
         labels, group_of = group_features(self.feature_groups, source.n_channels)
         folds = make_folds(self.cv, source, target, groups)
-        scorer = FoldScorer(self, source, target, lags, folds)
+        scorer = FoldScorer(self, source, target, weights, lags, folds, group_of)
         banded = self.feature_groups is not None
-        grid = alpha_grid(self.alphas, scorer.whole.equations.spread, group_of, banded)
+        grid = alpha_grid(self.alphas, scorer.whole.scaled.spread, group_of, banded)
         if banded and np.asarray(self.alphas).ndim < 2:
             tried, scores = search_bands(
                 grid, lambda alphas: scorer(alphas[:, group_of]), self.alpha_per_target
@@ -139,7 +151,8 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
             self.feature_groups_ = labels
         _warn_at_edge(np.atleast_2d(tried[best]), grid, labels if banded else None)
         shape = target.n_channels, source.n_channels
-        self._solve(scorer.whole, lags, np.broadcast_to(tried[best][..., group_of], shape))
+        chosen = np.broadcast_to(tried[best][..., group_of], shape)
+        self._solve(scorer.whole, lags, chosen, group_of)
         return self
 
     def get_metadata_routing(self) -> Any:

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .._core import Signals, check_number
-from .._input import check_paired, check_signals
+from .._input import check_paired, check_signals, check_unmarked, scored_runs
 from .._lagged import Lags, convolve, lags_between
 from ._base import BaseTRF
 from ._contribution import check_trf
@@ -120,7 +120,12 @@ def predicted_power(
     index, picks = trf.channels_in_.index(feature or 0), pick_region(kernels.channels, region)
     lags = Lags.at_times(trf.times_, trf.sfreq_, 1, backward=False)
     weights, pad = lags.to_columns(kernels.values[picks, None]), trf.pad_values_[[index]]
-    length = min(source.lengths.min(), round(_SEGMENT_SECONDS * trf.sfreq_))
+    check_unmarked(source)
+    stretches = source.unmarked()
+    length = min(
+        source.lengths.min(), stretches.lengths.max(), round(_SEGMENT_SECONDS * trf.sfreq_)
+    )
+    source = stretches.take(np.flatnonzero(stretches.lengths >= length))
     density = np.zeros((len(picks), length // 2 + 1))
     within = _band_masks(_BANDS if bands is None else bands, length, trf.sfreq_)
     for start in range(0, len(picks), _BLOCK_TARGETS):
@@ -183,6 +188,7 @@ def fit_mismatched(estimator: BaseTRF, X: Signals, y: Signals, *, shift: float =
     model = clone(estimator)
     pair = list(check_paired(model, X, y))
     lags = lags_between(model.tmin, model.tmax, pair[0], model.direction)
+    pair = [signal.alone().cut(scored_runs(signal)) for signal in pair]
     stimulus, reach = pair[lags.backward], max(lags.last, 0) - min(lags.first, 0)
     shifts = np.round(stimulus.lengths * shift).astype(int)
     if (close := np.flatnonzero(np.minimum(shifts, stimulus.lengths - shifts) <= reach)).size:
@@ -191,5 +197,9 @@ def fit_mismatched(estimator: BaseTRF, X: Signals, y: Signals, *, shift: float =
             f"no more than the {reach} samples of the lags. Use longer trials, or a shift near 0.5."
         )
     rotated = [np.roll(trial, n, axis=1) for trial, n in zip(stimulus, shifts, strict=True)]
-    pair[lags.backward] = replace(stimulus, data=rotated)
+    flags = stimulus.flags and [
+        own if own is None else np.roll(own, n)
+        for own, n in zip(stimulus.flags, shifts, strict=True)
+    ]
+    pair[lags.backward] = replace(stimulus, data=rotated, flags=flags)
     return model.fit(*pair)

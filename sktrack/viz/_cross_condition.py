@@ -82,6 +82,9 @@ class CrossConditionDisplay:
         info = fitted.channels_in_.info if info is None else info
         if info is None:
             raise ValueError("X holds arrays, which have no sensor positions. Pass info.")
+        names = fitted.channels_in_.names
+        if names and set(names) <= set(info["ch_names"]):
+            info = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
         display = cls(np.asarray(fitted.transform(X)), info, behaviour=y)
         return display.plot(channel=channel, figure=figure)
 

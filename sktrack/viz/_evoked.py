@@ -100,7 +100,8 @@ class EvokedPeaksDisplay:
         -------
         EvokedPeaksDisplay
         """
-        table, trials = estimator.peaks(X), as_trials(X)
+        table, trials = estimator.peaks(X), as_trials(X).bridged()
+        trials = trials.in_order_of(getattr(estimator, "channels_in_", trials.channels))
         names = channel_names(trials.channels.names or ch_names, trials.n_channels)
         sizes = (table["p2_amplitude"] - table["n1_amplitude"]).to_numpy().reshape(len(trials), -1)
         index = channel_index(sizes.mean(axis=0).argmax() if channel is None else channel, names)

@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals, check_count
+from .._input import as_trials, is_sequence
 from ..metrics import channel_correlations
 
 _SHADE = "#f5eed9"
@@ -95,6 +96,8 @@ class TRFDisplay:
         accuracy = None
         if X is not None:
             metric = getattr(trf, "metric", "pearson")
+            if not isinstance(y, np.ndarray) or is_sequence(y):  # it may name its channels
+                y = as_trials(y, "y", vector=True).in_order_of(brain)
             accuracy = channel_correlations(y, estimator.predict(X), metric=metric)
         label = "Pattern" if backward else "Weight"
         display = cls(trf.to_evoked(feature, info), accuracy=accuracy, label=label)

@@ -75,7 +75,6 @@ def test_only_good_data_channels_of_mne_objects_are_used_and_replaced(make):
         ([raw()[0], raw()[1]], TypeError, "single Raw"),
         ([mne.VolVectorSourceEstimate(DATA[:, :3], [[0, 1, 2]], 0, 1)], TypeError, "project"),
         ("eeg.fif", TypeError, "not str"),
-        (np.ma.masked_less(DATA, 0), ValueError, "masked"),
         (pd.DataFrame({"Cz": [1.0, None]}), ValueError, "NaN in channel 'Cz', first at sample 1"),
     ],
 )

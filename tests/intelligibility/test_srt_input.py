@@ -75,9 +75,9 @@ def test_a_bad_listener_is_named(model, spoil, message):
 
 def test_channel_names_are_checked():
     listeners, _ = small_cohort(3, snrs=[0])
-    for listener, names in zip(listeners, ("acb", "abc", "abc"), strict=True):
+    for listener, names in zip(listeners, ("acd", "abc", "abc"), strict=True):
         listener.story.eeg = raw(listener.story.eeg, names)
-    with pytest.raises(ValueError, match="'P0', story has other channels.*order differs"):
+    with pytest.raises(ValueError, match="'P0', story has other channels.*InterpolateBads"):
         small_tracking().fit(listeners)
     with pytest.raises(ValueError, match="'P0', story has other channels than at fit"):
         small_tracking().fit(listeners[1:]).transform(listeners[:1])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktrack import BandPass, LaggedRidgeTRF, Listener, NeuralTracking, Recording
-from sktrack.intelligibility._recordings import _filter
+from sktrack.intelligibility._prepared import _filter
 
 from .plain_srt import plain_row, plain_value, recording, small_cohort, small_tracking
 

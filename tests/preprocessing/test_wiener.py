@@ -132,8 +132,8 @@ def test_bad_spans_do_not_shape_the_filter():
     data[:, 20:40] *= 1000
     raw = make_raw(data, 64).set_annotations(mne.Annotations(0, 1, "BAD_movement"))
     found = MultichannelWienerFilter().fit(raw, mask=MASK).coef_
-    mask = np.where(np.arange(len(MASK)) < 64, np.nan, MASK)
-    assert_allclose(found, MultichannelWienerFilter(64).fit(EEG.T, mask=mask).coef_, atol=1e-8)
+    cropped = MultichannelWienerFilter(64).fit(EEG.T[64:], mask=MASK[64:])
+    assert_allclose(found, cropped.coef_, atol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -14,13 +14,14 @@ from scipy.linalg import blas, lapack
 
 from ..._core import Array
 from ..._lagged import LaggedMoments, Lags, NormalEquations
-from .._recordings import Prepared
+from .._prepared import Prepared, rows_of
 
 
-def equations_of(data: Prepared, n_lags: int, segments: Array | None = None) -> NormalEquations:
-    """Return the compact normal equations of some sentences; by default of all."""
+def equations_of(data: Prepared, n_lags: int, pieces: Array | None = None) -> NormalEquations:
+    """Return the compact normal equations of one sentence's pieces; by default of all."""
     lags = Lags.spanning(0, n_lags - 1, len(data.eeg), backward=True)
-    rows = [(0, a, b) for a, b in (data.segments if segments is None else segments).tolist()]
+    pieces = np.concatenate(data.sentences) if pieces is None else pieces
+    rows = [(0, a, b) for a, b in pieces.tolist()]
     moments = LaggedMoments.of([data.eeg], [data.speech], lags, rows)
     return moments.equations(zero_padding=True, centre=False)
 
@@ -32,7 +33,7 @@ class Gram:
     upper: Array
     cross: Array
     sums: Array
-    n_rows: int
+    n_rows: float
 
     @classmethod
     def of(cls, equations: NormalEquations) -> Self:
@@ -91,12 +92,12 @@ def solve_windows(gram: Gram, alpha: float | None, sizes: Array) -> Array:
     return blas.dtrsm(1.0, factor, whitened, lower=True, trans_a=True)
 
 
-def reconstruct(data: Prepared, weights: Array, segment: Array | None = None) -> Array:
+def reconstruct(data: Prepared, weights: Array, pieces: Array | None = None) -> Array:
     """Return the speech as decoded, (n_features, n_windows, n_rows), in one or all sentences.
 
     With dozens of decoders at once, block FFTs are several times quicker than direct products.
     """
-    rows = data.rows if segment is None else np.arange(*segment)
+    rows = data.rows if pieces is None else rows_of(pieces)
     n_channels, n_lags = len(data.eeg), len(weights) // len(data.eeg)
     size = fft.next_fast_len(max(64, 4 * n_lags), real=True)
     hop = size - n_lags + 1

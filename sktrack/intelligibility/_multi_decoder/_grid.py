@@ -10,7 +10,8 @@ import pandas as pd
 from ..._core import Array, check_number, check_option
 from ..._input import as_floats
 from .._cohort import CheckedListener
-from .._recordings import Band, CheckedRecording, band_pass
+from .._prepared import Band, band_pass
+from .._recordings import CheckedRecording
 
 PAPER_BANDS = {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "broadband": (0.5, 30.0)}
 _PAPER_LAGS = np.arange(5, 32) / 64

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from ..._core import Array, check_count, check_number
-from ..._input import Listener, Recording
+from ..._input import Listener, Recording, export, is_raw
 from .._cohort import as_listeners, check_srt, common_channels
-from .._recordings import CheckedRecording, read_eeg
+from .._recordings import CheckedRecording
 from ._estimator import MultiDecoderSRT, regression_of, tracking_step
 from ._evaluate import NESTED, check_estimator, evaluate_srt, srt_scores
 from ._tracking import NeuralTracking
@@ -173,5 +173,7 @@ class _Cutter:
     def _until(self, recording: CheckedRecording, stop: int) -> Recording:
         segments = recording.segments[recording.segments[:, 0] < stop].clip(max=stop)
         speech = dict(zip(self.features, recording.speech[:, :stop], strict=True))
-        eeg = read_eeg(recording.eeg, recording.name)[0]
-        return Recording(eeg[:, :stop], speech, segments / self.sfreq)
+        opening = recording.read().cut([(0, 0, stop)])
+        # Only a Raw can hold seams.
+        eeg = export(opening) if opening.flags else opening[0].T
+        return Recording(eeg if is_raw(eeg) else eeg.T, speech, segments / self.sfreq)

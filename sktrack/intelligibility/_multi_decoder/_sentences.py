@@ -5,12 +5,14 @@ the sentence's rows and the window's leading columns. The residual of the decode
 the sentence is then ``(I - H)^-1`` times that of the decoder that saw them all.
 """
 
+from itertools import compress
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from ..._core import Array, serial_blas
-from .._recordings import Prepared
+from .._prepared import Prepared, rows_of
 from ._decoders import (
     Gram,
     equations_of,
@@ -28,22 +30,23 @@ def leave_sentences_out(data: Prepared, gram: Gram, alpha: float | None, sizes: 
 
     ``gram`` is that of all the sentences, and ``sizes`` the windows' column counts, ascending.
     """
-    alpha, lengths = gram.resolve_alpha(alpha), np.diff(data.segments).ravel()
+    alpha, spans = gram.resolve_alpha(alpha), [rows_of(pieces) for pieces in data.sentences]
+    lengths = np.array([len(span) for span in spans])
     # The update grows with the cube of a sentence's length; a refit does not grow at all.
     short = lengths <= max(200, sizes[-1] // 3)
     parts: dict[int, Array] = {}
     for index in np.flatnonzero(~short).tolist():
-        equations = equations_of(data, sizes[-1] // len(data.eeg), data.segments[[index]])
+        equations = equations_of(data, sizes[-1] // len(data.eeg), data.sentences[index])
         weights = solve_windows(gram.plus(equations, -1), alpha, sizes)
-        parts[index] = reconstruct(data, weights, data.segments[index])
+        parts[index] = reconstruct(data, weights, data.sentences[index])
     if short.any():
-        updated = _by_update(data, data.segments[short], gram, alpha, sizes)
+        updated = _by_update(data, list(compress(spans, short)), gram, alpha, sizes)
         parts.update(zip(np.flatnonzero(short).tolist(), updated, strict=True))
     return np.concatenate([parts[index] for index in range(len(lengths))], axis=2)
 
 
 def _by_update(
-    data: Prepared, segments: Array, gram: Gram, alpha: float, sizes: Array
+    data: Prepared, sentences: list[Array], gram: Gram, alpha: float, sizes: Array
 ) -> list[Array]:
     # Under a penalty as strong as "auto" the condition number is at most about twice the size,
     # and single precision, at half the time, moves a correlation by some 1e-8.
@@ -61,9 +64,9 @@ def _by_update(
     lag_matrix = sliding_window_view(samples, sizes[-1])[::n_channels]
 
     parts = []
-    batches = (np.cumsum(np.diff(segments)) - 1) // _BATCH_ROWS
+    batches = (np.cumsum([len(rows) for rows in sentences]) - 1) // _BATCH_ROWS
     for batch in np.unique(batches):
-        spans = [np.arange(*segment) for segment in segments[batches == batch]]
+        spans = list(compress(sentences, batches == batch))
         rows = np.concatenate(spans)
         whitened = trmm(1.0, inverse, lag_matrix[rows].T, lower=True, overwrite_b=True)
         fitted = gemm(1.0, weights, whitened, trans_a=True).reshape(-1, len(sizes), len(rows))

@@ -11,7 +11,8 @@ from scipy import fft
 from ... import __version__
 from ..._core import Array, unit_deviations
 from ..._lagged import NormalEquations
-from .._recordings import Band, CheckedRecording, Prepared
+from .._prepared import Band, Prepared
+from .._recordings import CheckedRecording
 from ._decoders import Gram, equations_of, reconstruct, solve_windows
 from ._sentences import leave_sentences_out
 
@@ -44,7 +45,7 @@ class Job:
 
     def prepare(self, recording: CheckedRecording) -> Prepared:
         """Filter and z-score a recording."""
-        return recording.prepare(self.band, self.sfreq)
+        return recording.prepare(self.band, self.sfreq, self.max_lags[-1] + 1)
 
     def cached(self, compute: Callable[[], T], *inputs: Any) -> T:
         """Return ``compute()``, from the cache if it has run on the same ``inputs`` before."""

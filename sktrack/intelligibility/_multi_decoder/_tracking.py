@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, validation
 
 from ..._core import Array, check_memory, check_number
-from ..._input import Channels, Listener
+from ..._input import Channels, Listener, applies_projectors
 from .._cohort import (
     CheckedListener,
     as_listeners,
@@ -19,9 +19,10 @@ from .._cohort import (
     common_channels,
     refuse_other_conditions,
     usual_features,
+    usual_order,
     usual_snrs,
 )
-from .._recordings import Band
+from .._prepared import Band
 from ._grid import Grid, check_bands, check_choices, check_max_lags, check_snrs
 from ._measure import Runner
 from ._seen import SeenListeners, fingerprints, refuse_twins
@@ -33,9 +34,10 @@ _ABOVE_CHANCE = 2.33
 class NeuralTracking(TransformerMixin, BaseEstimator):
     r"""Correlate speech with its reconstruction from EEG, for every decoder and SNR.
 
-    Each recording is filtered and z-scored whole. A decoder is a ridge regression without an
-    intercept, from the EEG at :math:`t, \dots, t + L` (zero past the end) to a speech feature at
-    :math:`t`, over the samples inside sentences:
+    Each recording, or each run between its seams, is filtered and z-scored whole. Spans that are
+    marked as bad are bridged for the filter, and then left out. A decoder is a ridge regression
+    without an intercept, from the EEG at :math:`t, \dots, t + L` (zero past the end) to a speech
+    feature at :math:`t`, over the samples inside sentences:
 
     .. math:: w = (X^\top X + \alpha I)^{-1} X^\top y
 
@@ -139,6 +141,7 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         ids, prints = [x.id for x in cohort], np.array([fingerprints(x) for x in cohort])
         self.seen_ = SeenListeners(ids, prints, results.r, results.z_scores())
         self.grid_, self.channels_in_, self.columns_ = grid, channels, grid.columns()
+        self._projects = True
         _warn_at_chance(cohort, self.z_scores_)
         return self
 
@@ -151,7 +154,9 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         validation.check_is_fitted(self, "seen_")
         grid, seen, runner = self.grid_, self.seen_, self._runner(self.grid_)
         story = "story" in grid.training and "specific" in grid.decoders
-        cohort = self._check(as_listeners(X), runner, story=story)
+        listeners, fitted = as_listeners(X), self.channels_in_
+        order = fitted if fitted.names else usual_order(listeners)
+        cohort = self._check(listeners, runner, story, order, not applies_projectors(self))
         common_channels(cohort, self.channels_in_)
         r, z_scores = np.empty((len(cohort), *grid.shape)), np.empty(len(cohort))
         rows = [seen.find(listener) for listener in cohort]
@@ -200,7 +205,9 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
             sfreq,
         )
         runner = self._runner(grid)
-        return runner, self._check(listeners, runner, story="story" in grid.training)
+        return runner, self._check(
+            listeners, runner, "story" in grid.training, usual_order(listeners)
+        )
 
     def _runner(self, grid: Grid) -> Runner:
         if isinstance(self.alpha, str) and self.alpha != "auto":
@@ -211,21 +218,31 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         return Runner(grid, alpha, memory, self.n_jobs, self.verbose)
 
     def _check(
-        self, listeners: list[Listener], runner: Runner, story: bool
+        self,
+        listeners: list[Listener],
+        runner: Runner,
+        story: bool,
+        order: Channels,
+        first_release: bool = False,
     ) -> list[CheckedListener]:
         grid = runner.grid
         if self.snrs is None:
             refuse_other_conditions(listeners, grid.snrs)
-        options = {"features": grid.features, "sfreq": grid.sfreq, "n_lags": grid.max_lags[-1] + 1}
+        options: dict[str, Any] = {
+            "features": grid.features,
+            "sfreq": grid.sfreq,
+            "n_lags": grid.max_lags[-1] + 1,
+        }
+        options |= {"order": order, "first_release": first_release}
         hashed = runner.memory is not None
         cohort = [
             check_listener(x, grid.snrs, story=story, hashed=hashed, **options) for x in listeners
         ]
         if "matrix" in grid.training and "specific" in grid.decoders:
-            for recording in (r for x in cohort for r in x.conditions if len(r.segments) < 2):
+            for recording in (r for x in cohort for r in x.conditions if r.n_sentences < 2):
                 raise ValueError(
                     f"Specific matrix decoders leave one sentence out, but {recording.name} has "
-                    "only one. Pass at least 2 sentences to its Recording."
+                    "only one that is unmarked. Pass at least 2 sentences to its Recording."
                 )
         return cohort
 

@@ -1,5 +1,6 @@
 """What all targets of a boosting fit share: the basis, the scaled predictors and the parts."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from ..._core import Array, Segment
-from ..._input import Trials
+from ..._input import Trials, scored_runs
 from ..._lagged import LaggedMoments, Lags
 
 
@@ -49,8 +50,10 @@ class Design:
     scale: Array
 
     @classmethod
-    def of(cls, source: Trials, lags: Lags, n_basis: int, error: str, n_parts: int) -> Self:
-        """Centre, smooth and scale the predictors, and divide their rows into parts."""
+    def of(
+        cls, source: Trials, lags: Lags, n_basis: int, error: str, pieces: list[list[Segment]]
+    ) -> Self:
+        """Centre, smooth and scale the predictors, and find the rows of each part's pieces."""
         lengths = source.lengths
         bounds = np.r_[0, np.cumsum(lengths + len(lags) - 1)]
         window = np.hamming(n_basis) / np.hamming(n_basis).sum()
@@ -66,8 +69,7 @@ class Design:
                     _place(trial / scale[feature], lags.first, signal[start:stop])
         columns = _columns(signals, window, lags, lags.used & (scale > 0)[:, None], error)
         parts = [
-            np.array([bounds[trial] + np.array(rows) for trial, *rows in part])
-            for part in _partition(lengths, n_parts)
+            np.array([bounds[trial] + np.array(rows) for trial, *rows in part]) for part in pieces
         ]
         return cls(columns, lags, error, bounds[:-1], parts, mean, scale)
 
@@ -119,14 +121,18 @@ def _spread(centred: Array, error: str) -> Array:
     return np.sqrt(np.einsum("...t,...t->...", centred, centred) / centred.shape[-1])
 
 
-def _partition(lengths: Array, n_parts: int) -> list[list[Segment]]:
-    """Return the pieces (trial, start, stop) of each part.
+def partition(source: Trials, n_parts: int) -> list[list[Segment]]:
+    """Return the pieces (stretch, start, stop) of each part.
 
-    Trials are dealt out in turn. If there are too few, their joint time is cut into equal parts.
+    Runs are dealt out in turn. If there are too few, their joint time is cut into equal parts.
     """
-    if len(lengths) >= n_parts:
-        whole = [(trial, 0, int(length)) for trial, length in enumerate(lengths)]
-        return [whole[part::n_parts] for part in range(n_parts)]
+    stretches, runs = source.stretches(), [run[:2] for run in scored_runs(source)]
+    lengths = np.array([stop - start for _, start, stop in stretches])
+    if len(runs) >= n_parts:
+        # A remnant goes with the run before it.
+        turns = [(bisect_right(runs, stretch[:2]) - 1) % n_parts for stretch in stretches]
+        whole = [(index, 0, int(length)) for index, length in enumerate(lengths)]
+        return [[piece for piece in whole if turns[piece[0]] == part] for part in range(n_parts)]
     if lengths.sum() < n_parts:
         raise ValueError(
             f"The data have n_samples={lengths.sum()} time points, too few for {n_parts} "

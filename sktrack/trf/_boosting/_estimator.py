@@ -9,7 +9,8 @@ from ..._core import Signals, check_count, check_memory, check_number, check_opt
 from ..._input import check_paired, forget_fit, source_estimate
 from ..._lagged import LaggedMoments, Lags, haufe_patterns, lags_between
 from .._base import BaseTRF
-from ._design import Design
+from .._stretches import check_stretches
+from ._design import Design, partition
 
 # A window of this many seconds would smooth any response to speech away.
 _WIDEST_BASIS = 2.0
@@ -46,8 +47,8 @@ class BoostingTRF(BaseTRF):
     delta : float
         The size of a step, in the scaled data.
     partitions : int
-        The number k of parts. Trials are dealt out in turn; continuous data, and fewer than k
-        trials, are cut into stretches of equal length.
+        The number k of parts. Trials, or the runs between seams, are dealt out in turn; fewer
+        than k are cut into stretches of equal length.
     test : bool
         Hold out each part in turn, and validate on each of the others: k(k - 1) runs, which give
         ``r_`` and ``explained_``. Otherwise there are k runs, each validated on one part.
@@ -154,7 +155,10 @@ class BoostingTRF(BaseTRF):
         lags = lags_between(self.tmin, self.tmax, source, self.direction)
         self._check_parameters(lags)
         n_basis = max(1, round(self.basis * self.sfreq_))
-        design = Design.of(source, lags, n_basis, self.error, self.partitions)
+        check_stretches(source, lags)
+        parts = partition(source, self.partitions)
+        source, target = source.unmarked(), target.unmarked()
+        design = Design.of(source, lags, n_basis, self.error, parts)
         runs = Runs.of(design, float(self.delta), int(self.selective_stopping), bool(self.test))
         result = boost(runs, target, self.n_jobs, self.verbose)
         self.coef_, self.intercept_ = result.kernels, result.intercept

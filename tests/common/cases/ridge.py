@@ -6,19 +6,22 @@ LAGS_NEED_NEIGHBOURS = {
     "check_methods_sample_order_invariance": "rows are time points: a lag reads the rows before",
     "check_methods_subset_invariance": "rows are time points: a lag reads the rows before",
 }
+ROWS_CANNOT_REPEAT = LAGS_NEED_NEIGHBOURS | {
+    "check_sample_weight_equivalence_on_dense_data": "rows are time points: the check shuffles them"
+}
 
 CASES = [
     Case(
         LaggedRidgeTRF(0, 0.2, SFREQ, direction="backward"),
         grid={"alpha": [1.0, 1e4]},
         tabular=LaggedRidgeTRF(0, 0.1, 10),
-        expected_failures=LAGS_NEED_NEIGHBOURS,
+        expected_failures=ROWS_CANNOT_REPEAT,
     ),
     Case(
         LaggedRidgeTRFCV(0, 0.2, SFREQ, direction="backward"),
         grid={"tmax": [0.1, 0.2]},
         tabular=LaggedRidgeTRFCV(0, 0.1, 10),
-        expected_failures=LAGS_NEED_NEIGHBOURS,
+        expected_failures=ROWS_CANNOT_REPEAT,
     ),
     Case(
         TrialScaler(),

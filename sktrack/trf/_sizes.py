@@ -1,0 +1,51 @@
+"""Features of different size under one penalty."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core import Array, warn
+from .._input import Channels, type_gains
+
+# The ratio of standard deviations from which a shared penalty all but silences the smaller. The
+# bands of one spectrogram differ by less.
+_FEATURE_RATIO = 7.0
+# Sensors differ by that much when one is faulty, so they have to differ as units do.
+_SENSOR_RATIO = 1000.0
+
+
+def feature_gains(variance: Array, channels: Channels, groups: Array, standardize: Any) -> Array:
+    """Return the factor on each feature under which those of one group can share a penalty.
+
+    Without ``standardize`` that only evens out the channel types, and leaves the largest as it is.
+    """
+    if standardize:
+        return np.divide(1.0, np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0)
+    gains, types = np.ones(len(variance)), channels.types
+    for group in np.unique(groups) if types.any() else ():
+        members = groups == group
+        gains[members] = type_gains(variance[members], types[members])
+    return gains
+
+
+def warn_of_sizes(
+    spread: Array, alphas: Array, groups: Array, channels: Channels, *, sensors: bool
+) -> None:
+    """Warn if a feature is so much smaller than another of its group that alpha silences it."""
+    ratio = _SENSOR_RATIO if sensors else _FEATURE_RATIO
+    for group in np.unique(groups):
+        members = np.flatnonzero((groups == group) & (spread > 0))
+        if len(members) < 2:
+            continue
+        # One dead electrode is ordinary, so of sensors the second smallest is judged.
+        order = members[np.argsort(spread[members])]
+        small, large = order[int(sensors)], order[-1]
+        if spread[small] * ratio**2 < spread[large] and spread[small] < alphas[:, small].min():
+            a, b = (repr(channels.names[k]) if channels.names else k for k in (large, small))
+            warn(
+                f"The features of X differ in size: the standard deviation of feature {a} is "
+                f"{np.sqrt(spread[large] / spread[small]):.3g} times that of feature {b}, which "
+                "their shared penalty all but silences. Pass standardize=True, or give each its "
+                "own alpha."
+            )
+            return
