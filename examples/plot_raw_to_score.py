@@ -1,124 +1,188 @@
 """
-From a raw recording to a cross-validated score
-===============================================
+From a BIDS folder to a score per listener
+==========================================
 
-A listener hears five stories and blinks all the while. Starting from the EEG file and the audio
-files, we remove the blinks, cut the recording into trials, and measure how well a decoder
-reconstructs the speech envelope of a story that it was not trained on.
+Five listeners hear four stories in two runs. Their recordings are as labs have them: the amplifier
+was paused during one story, movements are marked, each cap has other bad channels and another
+order, the sound comes 60 ms after its trigger, and the two clocks drift apart. We go from the files
+to a leave-one-subject-out score, and compare it with that of the same EEG without these faults.
 
-The recording is **simulated**, so that the example needs no download.
+The study is **simulated**, so that the example needs no download. Its responses are stronger than
+real ones: on the DTU recordings the same steps give an r of about 0.1.
 """
 
 # %%
 # Make the files
 # --------------
-# With your own data, skip this cell. It writes five WAV files and one FIF file whose annotations
-# say when each story began.
+# With your own data, skip this cell. It writes four WAV files and a BIDS folder.
 
 import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import mne
+import mne_bids
 import numpy as np
 import soundfile
+from scipy.interpolate import make_interp_spline
 from scipy.signal import fftconvolve
-from sklearn.model_selection import LeaveOneOut, cross_val_score
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.pipeline import make_pipeline
 
-from sktrack import BandPass, GammatoneEnvelope, LaggedRidgeTRF, TargetPipeline
+from sktrack import (
+    BandPass,
+    GammatoneEnvelope,
+    InterpolateBads,
+    LaggedRidgeTRF,
+    Rereference,
+    Resample,
+    TargetPipeline,
+    TrialScaler,
+)
 from sktrack.datasets import make_speech, make_tracking
 from sktrack.io import read_audio
-from sktrack.preprocessing import cut_trials, make_monesi_pipeline
+from sktrack.preprocessing import cut_trials
 
-mne.set_log_level("warning")
+mne.set_log_level("error")
 scratch = tempfile.TemporaryDirectory()
-folder, rng, sfreq = Path(scratch.name), np.random.default_rng(0), 256
+root, rng = Path(scratch.name), np.random.default_rng(0)
+(root / "stimuli").mkdir()
+SFREQ, DELAY, ONSETS, RUN = 256, 0.06, (4, 64), 124
 
-background = make_tracking(1, 1, 280, sfreq=sfreq, effect=0, random_state=0)
-kernel = make_tracking(1, 1, sfreq=sfreq, random_state=0).kernels[0]
-heard, onsets = np.zeros(280 * sfreq), 5 + 55 * np.arange(5)
-for k, onset in enumerate(onsets):
-    story = np.concatenate(make_speech(18, random_state=k).sounds)
-    soundfile.write(folder / f"story{k}.wav", story, 16000)
-    envelope = GammatoneEnvelope(16000, sfreq).transform([story])[0].ravel()
-    heard[onset * sfreq :][: len(envelope)] = envelope
-response = fftconvolve(kernel, (heard - heard.mean())[None])[:, : len(heard)]
+times = np.arange(RUN * SFREQ) / SFREQ
+heard, durations = np.zeros((2, len(times))), np.zeros((2, 2))
+for run, k in np.ndindex(2, 2):
+    story = np.concatenate(make_speech(18, random_state=2 * run + k).sounds)
+    soundfile.write(root / "stimuli" / f"story{2 * run + k}.wav", story, 16000)
+    envelope = GammatoneEnvelope(16000, SFREQ).transform([story])[0].ravel()
+    heard[run, ONSETS[k] * SFREQ :][: len(envelope)] = envelope
+    durations[run, k] = len(story) / 16000
 
-times = np.arange(len(heard)) / sfreq
-peaks = np.cumsum(rng.uniform(1.5, 6, 70))
-blinks = sum(rng.uniform(0.7, 1.3) * np.exp(-(((times - peak) / 0.08) ** 2)) for peak in peaks)
-front = np.array([channel["loc"][1] for channel in background.info["chs"]])
-eeg = background.eeg[0] + 1e-6 * response / response.std()
-eeg += 200e-6 * np.outer(np.exp((front - front.max()) / 0.04), blinks)
-eeg += np.outer(rng.normal(0, 2e-4, len(eeg)), times / times[-1])  # electrode drift
+background = make_tracking(5, 2, RUN, n_channels=32, sfreq=SFREQ, effect=0, random_state=0)
+kernels = make_tracking(5, 1, n_channels=32, sfreq=SFREQ, random_state=0).kernels
+names, faultless = background.info.ch_names, {}
+for listener, kernel in enumerate(kernels):
+    subject, clock = f"{listener + 1:02d}", 1 + rng.uniform(-900e-6, 900e-6)
+    bads, order = rng.choice(32, 2, replace=False), rng.permutation(names).tolist()
+    for run in range(2):
+        response = fftconvolve(kernel, (heard[run] - heard.mean())[None])[:, : len(times)]
+        eeg = background.eeg[2 * listener + run] + 1e-6 * response / response.std()
+        stories = [f"story{2 * run + k}" for k in range(2)]
+        clean = mne.io.RawArray(eeg, background.info)
+        faultless[subject, run] = clean.set_annotations(mne.Annotations(ONSETS, 0, stories))
 
-recording = mne.io.RawArray(eeg, background.info)
-recording.set_annotations(mne.Annotations(onsets, 0, [f"story{k}" for k in range(5)]))
-recording.save(folder / "listener_raw.fif")
+        eeg = make_interp_spline(times, eeg, axis=1)((times / clock).clip(max=times[-1]))
+        starts = np.array(ONSETS) * clock - DELAY
+        notes = mne.Annotations(starts, 0.01, stories)
+        notes.append(starts + durations[run] * clock, 0.01, "end")
+        for at in starts + rng.uniform(2, 25, 2):
+            moving = np.abs(times - at - 1) < 0.98
+            eeg[:, moving] += 5e-5 * rng.normal(size=(32, moving.sum())).cumsum(axis=1)
+            notes.append(at, 2, "BAD_movement")
+        eeg[bads] = 3e-4 * rng.normal(size=(2, len(times)))
+        eeg += rng.normal(0, 2e-3, (32, 1))  # the electrodes' offsets
+        if run == 1:
+            eeg[:, 36 * SFREQ : 60 * SFREQ] = 0
+            notes.append(36, 24, "BAD_ACQ_SKIP")
+        raw = mne.io.RawArray(eeg, mne.create_info(names, SFREQ, "eeg")).set_annotations(notes)
+        raw.info["bads"] = [names[k] for k in bads]
+        path = mne_bids.BIDSPath(subject, task="stories", run=run + 1, root=root)
+        mne_bids.write_raw_bids(
+            raw.reorder_channels(order), path, format="BrainVision", allow_preload=True
+        )
 
 # %%
-# Clean the recording
+# Read, clean and cut
 # -------------------
-# The chain of Jalilpour Monesi et al. removes drift, then blinks with a multichannel Wiener filter,
-# takes the average reference, and resamples to 64 Hz. The filter finds the blinks by itself. For
-# comparison we run the same chain without it.
-
-raw = mne.io.read_raw(folder / "listener_raw.fif")
-chain = make_monesi_pipeline()
-after = chain.fit_transform(raw)
-before = make_monesi_pipeline().set_params(wiener="passthrough").fit_transform(raw)
-print("Blinks were sought in", chain["wiener"].blink_channels_)
-
-channels = ["Fp1", "Fz", "Cz", "Oz"]
-fig, axes = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
-for ax, data, title in zip(axes, (before, after), ("Before", "After"), strict=True):
-    traces, seconds = data.get_data(channels, tmin=10, tmax=25, units="uV", return_times=True)
-    ax.plot(seconds, traces.T - 100 * np.arange(4), color="black", linewidth=0.6)
-    ax.set(title=f"{title} the Wiener filter", xlabel="Time (s)")
-axes[0].set_yticks(-100 * np.arange(4), channels)
-axes[0].set_ylabel("Simulated EEG, 100 µV between rows")
-
-# %%
-# Averaged around the blinks that it found, little is left.
-
-marked = np.diff(chain["wiener"].mask_.astype(int), prepend=0, append=0)
-centres = (np.flatnonzero(marked == 1) + np.flatnonzero(marked == -1)) / 2 / sfreq
-events = np.array([[round(64 * centre), 0, 1] for centre in centres])
-
-fig, axes = plt.subplots(1, 3, figsize=(9, 3), width_ratios=(2, 1, 1), layout="constrained")
-for ax, data, title in zip(axes[1:], (before, after), ("Before", "After"), strict=True):
-    blink = mne.Epochs(data, events, tmin=-0.5, tmax=0.5, baseline=None).average()
-    axes[0].plot(blink.times, blink.get_data("Fp1", units="uV")[0], label=title)
-    at_peak = blink.get_data(units="uV")[:, blink.time_as_index(0)[0]]
-    image, _ = mne.viz.plot_topomap(
-        at_peak, blink.info, axes=ax, vlim=(-150, 150), contours=0, show=False
-    )
-    ax.set_title(title)
-axes[0].set(title=f"Mean of {len(events)} blinks", xlabel="Time (s)", ylabel="Fp1 (µV)")
-axes[0].legend()
-_ = fig.colorbar(image, ax=axes[2], label="µV at the peak", shrink=0.7)
-
-# %%
-# Cut it into trials, and score a decoder
-# ---------------------------------------
-# ``cut_trials`` pairs each annotation with the sound of that name. The decoder's target is the
-# envelope between 1 and 8 Hz, and each story is left out in turn.
+# The marks, the seams, the bad channels and the channel names travel with each Raw, so no step
+# needs to be told of them. Only the delay and the stop marker are ours to give. ``cut_trials``
+# warns that the paused story ends early.
 
 sounds = {}
-for path in sorted(folder.glob("*.wav")):
+for path in sorted((root / "stimuli").glob("*.wav")):
     sounds[path.stem], audio_rate = read_audio(path)
 
-band = BandPass(1, 8, sfreq=64)
-decoder = TargetPipeline(LaggedRidgeTRF(0, 0.4, direction="backward"), band)
-trials = cut_trials(band.transform(after), sounds, sfreq_stimuli=audio_rate)
-envelopes = GammatoneEnvelope(audio_rate, 64).transform(trials.speech)
-scores = cross_val_score(decoder, trials.eeg, envelopes, cv=LeaveOneOut())
-print(f"r = {scores.mean():.3f}; per story {scores.round(3)}")
+
+def read(subject):
+    paths = mne_bids.find_matching_paths(root, subject, extensions=".vhdr")
+    runs = [mne_bids.read_raw_bids(path) for path in sorted(paths, key=lambda path: path.run)]
+    return mne.concatenate_raws(runs)
+
+
+cleaning = make_pipeline(
+    Resample(sfreq_out=64), BandPass(1, 8), InterpolateBads(montage="biosemi32"), Rereference()
+)
+timing = {"stop": "end", "delay": DELAY, "correct_drift": True}
+subjects = mne_bids.get_entity_vals(root, "subject")
+study = [
+    cut_trials(cleaning.fit_transform(read(subject)), sounds, sfreq_stimuli=audio_rate, **timing)
+    for subject in subjects
+]
 
 # %%
-# As a control, the same analysis with each envelope reversed in time should find nothing.
+# A movement dwarfs the EEG, and an ordinary filter spreads it beyond its mark.
+# ``BandPass`` bridges a marked span first, so nothing of it gets out.
 
-backwards = [envelope[..., ::-1] for envelope in envelopes]
-control = cross_val_score(decoder, trials.eeg, backwards, cv=LeaveOneOut())
-print(f"r = {control.mean():.3f}; per story {control.round(3)}")
+raw = read("01")
+at = raw.annotations.onset[raw.annotations.description == "BAD_movement"][0]
+channel = next(name for name in ("Cz", "Fz", "Pz") if name not in raw.info["bads"])
+filtered = {
+    "raw.filter": raw.copy().load_data().filter(1, 8),
+    "BandPass": BandPass(1, 8).transform(raw),
+}
+
+fig, ax = plt.subplots(figsize=(8, 3), layout="constrained")
+for (label, result), colour in zip(filtered.items(), ("tab:orange", "black"), strict=True):
+    trace, seconds = result.get_data(
+        channel, tmin=at - 3, tmax=at + 5, units="uV", return_times=True
+    )
+    trace[:, (seconds >= at - 1e-6) & (seconds < at + 2)] = np.nan
+    ax.plot(seconds, trace[0], color=colour, linewidth=0.9, label=label)
+ax.axvspan(at, at + 2, color="0.85", label="marked BAD_movement")
+ax.set(xlabel="Time (s)", ylabel=f"Simulated {channel}, 1 to 8 Hz (µV)")
+_ = fig.legend(loc="outside upper center", ncols=3, frameon=False)
+
+# %%
+# Leave one listener out
+# ----------------------
+# The decoder's target is the envelope between 1 and 8 Hz.
+
+decoder = TargetPipeline(
+    make_pipeline(TrialScaler(), LaggedRidgeTRF(0, 0.4, 64, direction="backward")),
+    BandPass(1, 8, sfreq=64),
+)
+eeg = [trial for trials in study for trial in trials.eeg]
+envelopes = GammatoneEnvelope(audio_rate, 64).transform([s for t in study for s in t.speech])
+listeners = np.repeat(subjects, [len(trials.eeg) for trials in study])
+
+
+def score(eeg, envelopes):
+    return cross_val_score(decoder, eeg, envelopes, groups=listeners, cv=LeaveOneGroupOut())
+
+
+scores = {"as recorded": score(eeg, envelopes)}
+
+# %%
+# Three comparisons: the faultless EEG on the same samples, which only a simulation has; the same
+# trials with their marks thrown away; and, as a control, each envelope reversed in time.
+
+same_samples = []
+for index, trial in enumerate(eeg):
+    run = cleaning.fit_transform(faultless[listeners[index], index // 2 % 2])
+    data = run.get_data(start=64 * ONSETS[index % 2])[:, : len(trial)]
+    marked = np.isnan(trial.get_data(reject_by_annotation="NaN"))
+    same_samples.append(np.ma.array(data, mask=marked))
+scores["faultless"] = score(same_samples, envelopes)
+scores["marks ignored"] = score([trial.copy().set_annotations(None) for trial in eeg], envelopes)
+scores["speech reversed"] = score(eeg, [envelope[..., ::-1] for envelope in envelopes])
+
+fig, ax = plt.subplots(figsize=(8, 3.4), layout="constrained")
+colours = ("tab:blue", "0.3", "tab:orange", "0.7")
+for k, (label, r) in enumerate(scores.items()):
+    print(f"{label}: r = {r.mean():.3f}")
+    ax.bar(np.arange(5) + 0.2 * (k - 1.5), r, 0.2, color=colours[k], label=label)
+ax.axhline(0, color="black", linewidth=0.8)
+ax.set_xticks(range(5), subjects)
+ax.set(xlabel="Simulated listener, left out", ylabel="Correlation with the envelope (r)")
+fig.legend(loc="outside upper center", ncols=4, frameon=False)
 scratch.cleanup()

@@ -67,5 +67,6 @@ from ._trials import is_sequence as is_sequence
 from ._trials import object_array as object_array
 from ._values import as_floats as as_floats
 from ._values import as_maskable as as_maskable
+from ._values import is_from_mne as is_from_mne
 from ._values import refuse_gaps as refuse_gaps
 from ._weights import weigh_samples as weigh_samples

@@ -14,7 +14,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals
-from .._input import as_trials, holds_trials, is_mne, is_raw, read_flags, runs_of
+from .._input import as_trials, holds_trials, is_from_mne, is_mne, is_raw, read_flags, runs_of
 from ._base import holds_mne
 
 
@@ -114,7 +114,7 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
     def _apply(self, method: str, y: Signals) -> Signals:
         if self.transformer_ is None:
             return y
-        if not (is_mne(y) or holds_trials(y) or hasattr(y, "columns")):
+        if not (is_from_mne(y) or holds_trials(y) or hasattr(y, "columns")):
             y = np.asanyarray(y)
             y = np.array(y.tolist()) if y.dtype == object else y
         # A transformer would read (n_trials, n_times) as continuous data, and refuse (n_times,).
@@ -133,7 +133,10 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
             return target
         if is_mne(y) or holds_mne(y):
             return target
-        given, whole = (as_trials(s, "y", rows=not is_raw(X), vector=True) for s in (y, target))
+        try:
+            given, whole = (as_trials(s, "y", rows=not is_raw(X), vector=True) for s in (y, target))
+        except (TypeError, ValueError):  # no signal, but such as the tables that one is made from
+            return target
         lengths = [int(raw.n_times) for raw in raws]
         if not lengths == given.lengths.tolist() == whole.lengths.tolist():
             return target

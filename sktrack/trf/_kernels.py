@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, check_number
+from .._core import Array, check_number, warn
 from .._input import Channels, as_trials, is_sequence, resolve_sfreq
 from ._base import BaseTRF
 from ._regions import pick_region
@@ -24,7 +24,13 @@ class Kernels:
 
     def region(self, region: Any) -> Array:
         """Return the kernels of a region."""
-        return self.values[pick_region(self.channels, region)].astype(float)
+        picks = pick_region(self.channels, region)
+        if len(set(self.channels.types[picks])) > 1:
+            warn(
+                "The region mixes channel types, so the one with the largest unit decides the "
+                "result. Name channels of one type with region=."
+            )
+        return self.values[picks].astype(float)
 
     def direction(self, region: Any, reference: Any) -> Array:
         """Return the signed time course that says which way is positive."""

@@ -83,7 +83,22 @@ def scaling():
     yield Row(job, duration(tenfold), peer, result, "at most 11x", tenfold <= 11 * once)
 
 
-JOBS = [backward, search, forward, memory, scaling]
+def marks():
+    envelope, eeg = listeners(1)
+    rng, mask = np.random.default_rng(0), np.zeros(eeg.shape, dtype=bool)
+    for trial, block in np.ndindex(10, 10):
+        mask[trial, :, 320 * block + rng.integers(300) :][:, :16] = True
+    model, marked = (
+        LaggedRidgeTRF(0, TMAX, SFREQ, direction="backward"),
+        np.ma.array(eeg, mask=mask),
+    )
+    clean, ours = (seconds(lambda X=X: model.fit(X, envelope), 20) for X in (eeg, marked))
+    job, peer = "Ridge, backward fit, 5% marked in 100 spans", f"unmarked: {duration(clean)}"
+    result = f"{ours / clean:.2f}x the time"
+    yield Row(job, duration(ours), peer, result, "at most 1.5x", ours <= 1.5 * clean)
+
+
+JOBS = [backward, search, forward, memory, scaling, marks]
 
 if __name__ == "__main__":
     main(*JOBS)

@@ -192,7 +192,7 @@ def test_a_list_of_objects_gets_every_check_that_one_gets(case, fault):
 
 @cases(lambda case: case.name in BY_POSITION)
 def test_trials_that_are_compared_by_position_must_start_alike(case):
-    X, y = case.data()
+    X, _ = case.data()
     with pytest.raises(ValueError, match="trial 0 has tmin=0 s, and trial 5 has tmin=-0.25 s"):
         fitted(case, [to_epochs(X[:5]), to_epochs(X[5:], tmin=-0.25)])
 

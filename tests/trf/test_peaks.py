@@ -186,3 +186,10 @@ def test_predicted_power_separates_the_bands():
         predicted_power(model, X, 0, bands={"gamma": (30, 80)})
     with pytest.raises(ValueError, match="backward model"):
         predicted_power(LaggedRidgeTRF(0, 0.1, 100, direction="backward").fit(X, X), X, 0)
+
+
+def test_a_region_of_several_channel_types_draws_a_warning():
+    info = mne.create_info(2, 100, ["eeg", "mag"])
+    evoked = mne.EvokedArray(np.ones((2, 50)), info, verbose="error")
+    with pytest.warns(UserWarning, match="mixes channel types"):
+        TRFPeaks({"early": (0.05, 0.1, 1)}).transform([evoked])
