@@ -30,6 +30,7 @@ from .match_mismatch import LSTMMatchMismatch as LSTMMatchMismatch
 from .nn import EEGNetClassifier as EEGNetClassifier
 from .phase import ENVNeuralTransformer as ENVNeuralTransformer
 from .phase import PLVScorer as PLVScorer
+from .preprocessing import AcrossChannels as AcrossChannels
 from .preprocessing import BandPass as BandPass
 from .preprocessing import ChannelUnion as ChannelUnion
 from .preprocessing import InterpolateBads as InterpolateBads

@@ -1,26 +1,37 @@
 """The mean and spread of each channel."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from ._types import Array
 
 
-def channel_statistics(trials: Iterable[Array]) -> tuple[Array, Array]:
+def channel_statistics(
+    trials: Iterable[Array], weights: Iterable[Array] | None = None
+) -> tuple[Array, Array]:
     """Return each channel's mean and standard deviation over all samples, in float64.
 
     A flat channel gets exactly its value and exactly zero: scaling would blow up any rounding.
+    ``weights`` holds one per sample of each trial.
     """
     trials = list(trials)
-    count = sum(trial.shape[1] for trial in trials)
     # Pieces of a long recording keep the temporary arrays small.
     step = max(1, 2**16 // len(trials[0]))
-    pieces = [trial[:, at : at + step] for trial in trials for at in range(0, trial.shape[1], step)]
+    spans = [
+        (k, slice(at, at + step)) for k, t in enumerate(trials) for at in range(0, t.shape[1], step)
+    ]
+    shares = None if weights is None else list(weights)
+    count = sum(trial.shape[1] for trial in trials) if shares is None else sum(map(np.sum, shares))
+
+    def average(function: Callable[[Array], Array]) -> Array:
+        values = ((function(trials[k][:, span]), k, span) for k, span in spans)
+        sums = (v.sum(axis=1) if shares is None else v @ shares[k][span] for v, k, span in values)
+        return sum(sums, np.zeros(1)) / count
+
     origin = trials[0][:, :1].astype(float)
-    mean = origin[:, 0] + sum((piece - origin).sum(axis=1) for piece in pieces) / count
-    power = sum(np.square(piece - mean[:, None]).sum(axis=1) for piece in pieces) / count
-    return mean, np.sqrt(power)
+    mean = origin[:, 0] + average(lambda piece: piece - origin)
+    return mean, np.sqrt(average(lambda piece: np.square(piece - mean[:, None])))
 
 
 def network_scaling(trials: Iterable[Array]) -> tuple[Array, Array]:

@@ -45,12 +45,46 @@ class Channels:
         raise ValueError(f"There is no {name} named {channel!r}. {advice}.")
 
     def pick(self, chosen: Any, parameter: str) -> list[int]:
-        """Return the positions of the one or more channels that a parameter names, each once."""
-        items = chosen if np.iterable(chosen) and not isinstance(chosen, str) else [chosen]
+        """Return the positions of the channels that a parameter names, each once.
+
+        It holds names, indices, channel types or slices, or is a boolean mask.
+        """
+        items = list(chosen) if np.iterable(chosen) and not isinstance(chosen, str) else [chosen]
         try:
-            return list(dict.fromkeys(self.index(item) for item in items))
+            if items and all(isinstance(item, bool | np.bool_) for item in items):
+                if len(items) != self.count:
+                    raise ValueError(
+                        f"A channel is given by its name or index, and a mask of {len(items)} "
+                        f"values does not fit the {self.count} channels."
+                    )
+                return np.flatnonzero(items).tolist()
+            return list(dict.fromkeys(index for item in items for index in self._find(item)))
         except (TypeError, ValueError) as error:
             raise type(error)(f"{parameter}: {error}") from None
+
+    def by_name(self, chosen: Any, parameter: str) -> list[str]:
+        """Replace what a parameter picks by position with names, which hold in any order."""
+        items = list(chosen) if np.iterable(chosen) and not isinstance(chosen, str) else [chosen]
+        groups = [[k] for k in items] if any(isinstance(k, str) for k in items) else [items]
+        named: list[str] = []
+        for group in filter(None, groups):
+            is_text = isinstance(group[0], str)
+            named += (
+                group if is_text else [(self.names or ())[k] for k in self.pick(group, parameter)]
+            )
+        return named
+
+    def _find(self, item: Any) -> list[int]:
+        if isinstance(item, slice):
+            if not (found := list(range(self.count)[item])):
+                raise ValueError(f"{item} holds none of the {self.count} channels.")
+            return found
+        if isinstance(item, str) and self.info is not None and item not in (self.names or ()):
+            types = self.info.get_channel_types()
+            wanted = {"meg": ("mag", "grad"), "data": types, "all": types}.get(item, (item,))
+            if found := [index for index, kind in enumerate(types) if kind in wanted]:
+                return found
+        return [self.index(item)]
 
     def take(self, indices: list[int]) -> "Channels":
         """Describe some of the channels, in the order given."""

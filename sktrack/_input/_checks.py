@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core import Signals, check_number, warn
 from ._channels import Channels, channel_difference
 from ._convert import TRIAL_LAYOUT, as_trials
+from ._layout import as_target, warn_of_layout
 from ._origins import check_origins
 from ._trials import Trials
 
@@ -31,6 +32,8 @@ def check_signals(
     )
     if reset:
         _refuse_transposed(source)
+    if hasattr(estimator, "sfreq") and not isinstance(X, Trials):
+        warn_of_layout(source)
     (source,) = _settle(estimator, reset, source)
     return source
 
@@ -119,7 +122,7 @@ def as_pair(
     Each comes back with the marks and seams of both.
     """
     source = as_trials(X, names[0], project=project)
-    target = as_trials(y, names[1], rows=not source.continuous, vector=True, project=project)
+    target = as_target(y, not source.continuous, names[1], project=project)
     a, b = names
     if source.continuous != target.continuous:
         single, several = (source, target) if source.continuous else (target, source)
@@ -139,6 +142,8 @@ def as_pair(
     if source.n_channels == target.n_channels:
         _refuse_transposed(source)
     rate = resolve_sfreq(None, source, target)
+    if not isinstance(X, Trials):
+        warn_of_layout(source, target)
     check_origins((source.origins, target.origins), rate, names)
     return replace(source.beside(target), sfreq=rate), replace(target.beside(source), sfreq=rate)
 

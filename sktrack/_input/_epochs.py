@@ -45,10 +45,12 @@ def check_epochs(estimator: Any, X: Signals, *, reset: bool = True) -> tuple[Arr
     return data, trials.intact
 
 
-def intact_epochs(intact: Array) -> Any:
+def intact_epochs(intact: Array, weights: Array | None = None) -> Any:
     """Return an index of the trials that a classifier may learn from and be scored on."""
-    check_left_out(int(intact.sum()), len(intact), "trials of X", "Mark less, or shorten them.")
-    return slice(None) if intact.all() else np.flatnonzero(intact)
+    wanted = np.ones_like(intact) if weights is None else weights > 0
+    kept = intact & wanted
+    check_left_out(int(kept.sum()), int(wanted.sum()), "trials of X", "Mark less, or shorten them.")
+    return slice(None) if kept.all() else np.flatnonzero(kept)
 
 
 def check_labels(y: Any, n_trials: int) -> Array:

@@ -1,9 +1,13 @@
 """Making new public data of trials, which says about itself what they do."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from .._core import Signals
-from ._annotations import as_annotations
+from .._core import Array, Signals
+from ._annotations import as_annotations, event_rate
+from ._mne_objects import is_epochs, is_mne, is_raw
 from ._trials import Trials
 
 
@@ -32,3 +36,70 @@ def export(trials: Trials) -> Signals:
             for trial, own in zip(trials, flags, strict=True)
         ]
     return raws[0] if trials.continuous else raws
+
+
+def as_input(trials: Trials) -> Signals:
+    """Do as :func:`export`, in a form that reads the same as ``X`` and as ``y``."""
+    return export(replace(trials, channels=replace(trials.channels, squeezed=False)))
+
+
+def with_channels(
+    source: Trials, arrays: list[Array], names: list[str], info: Any = None
+) -> Signals:
+    """Do as :meth:`Trials.like` for other channels. Without ``info`` their type is ``misc``."""
+    original = source.original
+    if source.channels.info is None:
+        output = source.arrange(arrays)
+        if hasattr(original, "columns") and not np.ma.is_masked(output):
+            return type(original)(output, index=original.index, columns=names)
+        return output
+    import mne
+
+    info = mne.create_info(names, source.rate, "misc") if info is None else info
+    remaining, outputs = iter(arrays), []
+    for item in [original] if is_mne(original) else original:
+        if is_epochs(item):
+            item = item if item.preload else item.copy().drop_bad(verbose="error")
+        data = (
+            np.stack([next(remaining) for _ in item.events]) if is_epochs(item) else next(remaining)
+        )
+        outputs.append(rebuilt(item, data, info.copy()))
+    return outputs[0] if is_mne(original) else outputs
+
+
+def rebuilt(inst: Any, data: Array, info: Any) -> Any:
+    """Return an object with the times, events and annotations of ``inst``, but other samples."""
+    import mne
+
+    with mne.use_log_level("error"):
+        notes = getattr(inst, "annotations", None)
+        if notes is not None:
+            # MNE drops an annotation whose channels are gone.
+            names = [own if set(own) <= set(info["ch_names"]) else () for own in notes.ch_names]
+            onsets = notes.onset - (inst.first_time if is_raw(inst) else 0)
+            origin = None if is_raw(inst) else notes.orig_time
+            notes = mne.Annotations(onsets, notes.duration, notes.description, origin, names)
+        if info["meas_date"] != inst.info["meas_date"]:
+            info.set_meas_date(inst.info["meas_date"])
+        if is_raw(inst):
+            return mne.io.RawArray(data, info, inst.first_samp).set_annotations(notes)
+        if isinstance(inst, mne.Evoked):
+            output = mne.EvokedArray(
+                data, info, comment=inst.comment, nave=inst.nave, kind=inst.kind
+            )
+        else:
+            output = mne.EpochsArray(
+                data,
+                info,
+                inst.events.copy(),
+                event_id=inst.event_id,
+                proj=False,
+                on_missing="ignore",
+                metadata=inst.metadata,
+                selection=inst.selection,
+                drop_log=inst.drop_log,
+                raw_sfreq=event_rate(inst),
+            ).set_annotations(notes)
+        output.baseline = inst.baseline
+        # The constructors would round the first time to a multiple of the period.
+        return output.shift_time(inst.times[0], relative=False)

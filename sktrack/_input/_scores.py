@@ -1,4 +1,4 @@
-"""Which samples are scored together, and the correlation over them."""
+"""Which samples are scored together, and the score over them."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -36,10 +36,23 @@ def runs_as_trials(trials: Trials) -> Trials:
     return replace(trials.cut(scored_runs(trials)), form="sequence")
 
 
-def run_correlations(
+def _measure(truth: Array, guess: Array, metric: str, weights: Array | None = None) -> Array:
+    if metric not in ("r2", "neg_mse"):
+        return correlate(truth, guess, metric, weights)
+    error = np.average(np.subtract(truth, guess, dtype=float) ** 2, axis=1, weights=weights)
+    if metric == "neg_mse":
+        return -error
+    # Going through the first sample leaves exact zeros of a flat target, which scores 0.
+    shifted = np.subtract(truth, truth[:, :1], dtype=float)
+    shifted -= np.average(shifted, axis=1, weights=weights, keepdims=True)
+    variance = np.average(shifted**2, axis=1, weights=weights)
+    return 1 - np.divide(error, variance, out=np.ones_like(error), where=variance > 0)
+
+
+def run_scores(
     target: Trials, predictions: Iterable[Array], metric: str, sample_weight: Array | None = None
 ) -> Iterator[tuple[int, Array, float]]:
-    """Yield the trial, each channel's r over the unmarked samples, and the weight of each run.
+    """Yield the trial, each channel's score over the unmarked samples, and the weight of each run.
 
     ``sample_weight`` is per trial, or per time point of continuous data.
     """
@@ -57,16 +70,16 @@ def run_correlations(
             rows = span if marks is None else span.start + np.flatnonzero(~marks[span])
             if by_time is None:
                 weight = 1.0 if weights is None else weights[index]
-                yield index, correlate(truth[:, rows], prediction[:, rows], metric), weight
+                yield index, _measure(truth[:, rows], prediction[:, rows], metric), weight
             elif (own := by_time[rows]).size:
-                yield index, correlate(truth[:, rows], prediction[:, rows], metric, own), own.mean()
+                yield index, _measure(truth[:, rows], prediction[:, rows], metric, own), own.mean()
 
 
-def average_correlation(
+def average_score(
     target: Trials, predictions: Iterable[Array], metric: str, sample_weight: Array | None
 ) -> Array:
-    """Return each channel's r, averaged over the runs of all trials."""
-    found = list(run_correlations(target, predictions, metric, sample_weight))
+    """Return each channel's score, averaged over the runs of all trials."""
+    found = list(run_scores(target, predictions, metric, sample_weight))
     if not any(weight for _, _, weight in found):
         raise ValueError(
             "Nothing is left to score: the samples are marked as bad, or have no weight. Leave out "

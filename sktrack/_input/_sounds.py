@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from .._core import Signals, warn
 from ._checks import resolve_sfreq
 from ._convert import as_trials
+from ._output import SignalTransformer
 from ._trials import Trials, is_sequence
 
 
-class SoundTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class SoundTransformer(SignalTransformer):
     """A transformer of sounds, which works without ``fit`` unless a subclass says otherwise."""
 
     def __sklearn_tags__(self) -> Tags:
@@ -26,7 +26,7 @@ class SoundTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         return tags
 
 
-class AnnotationTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class AnnotationTransformer(SignalTransformer):
     """A transformer whose samples are annotation tables."""
 
     def __sklearn_tags__(self) -> Tags:

@@ -1,15 +1,11 @@
-"""Default splits, and getting groups to the estimators that use them."""
+"""Default splits."""
 
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, check_cv
-from sklearn.pipeline import Pipeline
-from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.validation import has_fit_parameter
 
 from .._core import Array
 from ._scores import scored_runs
@@ -77,17 +73,3 @@ def _split(cv: Any, X: Any, y: Any, groups: Any, samples: Array) -> list[tuple[A
         if not len(train) or not len(test):
             raise ValueError(f"Split {index} of cv has no training or no test data.")
     return splits
-
-
-def group_arguments(estimator: Any, groups: Array) -> dict[str, Array]:
-    """Return the arguments of ``fit`` that bring groups to whichever part can use them."""
-    if get_config()["enable_metadata_routing"]:
-        wanted = get_routing_for_object(estimator).consumes("fit", ["groups"])
-        return dict.fromkeys(wanted, groups)
-    if isinstance(estimator, Pipeline):
-        name, last = estimator.steps[-1]
-        return {f"{name}__{key}": groups for key in group_arguments(last, groups)}
-    splitter = get_routing_for_object(getattr(estimator, "cv", None))
-    if splitter.consumes("split", ["groups"]) or has_fit_parameter(estimator, "groups"):
-        return {"groups": groups}
-    return {}

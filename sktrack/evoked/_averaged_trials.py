@@ -31,11 +31,11 @@ from .._input import (
     holds_trials,
     intact_epochs,
     is_mne,
+    needs_table,
     type_gains,
 )
 from ..stats import adjust_pvalues, binomial_test
 from ._averages import Draws, carried_groups, draw_averages, shuffled_accuracies
-from ._wrapped import needs_table
 
 
 def _inner_has(method: str) -> Any:
@@ -108,7 +108,7 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
 
     channels_in_: Channels
 
-    __metadata_request__fit: ClassVar = {"groups": True}
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
     __metadata_request__score: ClassVar = {"groups": True}
 
     def __init__(
@@ -128,7 +128,7 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
         self.flatten = flatten
         self.random_state = random_state
 
-    def fit(self, X: Signals, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: Signals, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
         """Fit the classifier on averages of these trials.
 
         Parameters
@@ -138,6 +138,8 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
             The classes.
         groups : array-like of shape (n_trials,) or None
             The listener of each trial.
+        sample_weight : array-like of shape (n_trials,) or None
+            How likely each trial is to be drawn, within its listener and class.
 
         Returns
         -------
@@ -145,13 +147,15 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
         """
         flatten = check_option(self.flatten, "flatten", ("auto", True, False))
         self.flatten_ = needs_table(self.estimator) if flatten == "auto" else bool(flatten)
-        data, labels, groups, _ = self._check_labelled(X, y, groups, reset=True)
+        data, labels, groups, weights = self._check_labelled(
+            X, y, groups, sample_weight, reset=True
+        )
         self.classes_, _ = encode_classes(labels)
         sizes = np.unique(groups, return_counts=True)[1]
         self.largest_group_ = int(sizes.max()) if len(sizes) > 1 else None
         rng = make_rng(self.random_state)
         self.test_seed_ = int(rng.integers(2**31))
-        draws = self._draw(labels, groups, rng)
+        draws = self._draw(labels, groups, rng, weights)
         arguments = group_arguments(self.estimator, draws.groups) if len(sizes) > 1 else {}
         estimator = clone(self.estimator)
         unseeded = [k for k, v in estimator.get_params().items() if v is None]
@@ -306,7 +310,8 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
                 "metadata routing, or set group_by.",
                 stacklevel=3,
             )
-        kept, weights = intact_epochs(intact), check_weights(sample_weight, len(data))
+        weights = check_weights(sample_weight, len(data))
+        kept = intact_epochs(intact, weights)
         groups = check_groups(groups, len(data))
         return data[kept], labels[kept], groups[kept], None if weights is None else weights[kept]
 

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from .._core import Array
+from .._input import channel_names_out
 
 
 class ChannelMeasure(TransformerMixin, BaseEstimator):
@@ -15,17 +14,7 @@ class ChannelMeasure(TransformerMixin, BaseEstimator):
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the channels seen at ``fit``, or "x0", "x1", ... for arrays."""
-        if not hasattr(self, "channels_in_"):
-            raise NotFittedError("The channels' names are known only after fit.")
-        channels = self.channels_in_
-        if input_features is None:
-            input_features = channels.names or [f"x{k}" for k in range(channels.count)]
-        if len(input_features) != channels.count:
-            raise ValueError(
-                f"input_features has {len(input_features)} names, but there are {channels.count} "
-                "channels."
-            )
-        return np.array(input_features, dtype=object)
+        return channel_names_out(self, input_features)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

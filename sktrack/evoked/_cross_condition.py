@@ -9,6 +9,7 @@ from .._core import Array, check_number, check_option, correlate
 from .._input import (
     Trials,
     applies_projectors,
+    as_samples,
     channel_difference,
     check_left_out,
     check_signals,
@@ -94,6 +95,7 @@ class CrossConditionCorrelation(ChannelMeasure):
         return check_number(self.min_reliability, "min_reliability", above=0, at_most=1)
 
     def _listeners(self, X: Any) -> Iterator[tuple[list[Trials], list[Trials]]]:
+        X = as_samples(X)
         if is_mne(X) or not isinstance(X, list | tuple | np.ndarray) or not len(X):
             raise TypeError("X must be a list with a pair (reference, test) for each listener.")
         expected, source = getattr(self, "channels_in_", None), "at fit"

@@ -14,6 +14,7 @@ from .._input import (
     Channels,
     Listener,
     as_floats,
+    as_samples,
     channel_difference,
     good_data_channels,
     is_raw,
@@ -40,7 +41,7 @@ def as_listeners(X: Any, at_least: int = 1, reason: str = "") -> list[Listener]:
     """Check that ``X`` is a sequence of enough listeners with distinct ids."""
     if isinstance(X, Listener):
         raise TypeError(f"X is the single listener {X.id!r}. Pass a list: [listener].")
-    items = X.to_numpy() if hasattr(X, "to_numpy") else X
+    items = as_samples(X)
     if not is_sequence(items):
         raise TypeError(f"X must be a list of Listener, but is of type {type(X).__name__}.")
     positions: dict[str, int] = {}

@@ -6,11 +6,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core import Array, check_number, check_option, check_weights
 from ._logistic import Logistic, fit_logistic
+from ._scoring import describe_targets, r_squared
 
 _FULL_SCALE = {"proportion": 1.0, "percent": 100.0}
 
@@ -105,6 +106,7 @@ class PsychometricRegressor(RegressorMixin, BaseEstimator):
         self.intercept_, self.rate_ = curve.intercept, curve.rate
         self.floor_, self.ceiling_ = curve.floor, curve.ceiling
         self.midpoint_, self.slope_ = curve.midpoint, curve.slope
+        self._targets = describe_targets(scores, weights)
         return self
 
     def predict(self, X: ArrayLike) -> Array:
@@ -122,6 +124,14 @@ class PsychometricRegressor(RegressorMixin, BaseEstimator):
         """
         curve = self._curve()
         return curve(validate_data(self, X, dtype=np.float64, reset=False).mean(axis=1))
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return R². For a single condition it takes the variance of the scores in ``fit``."""
+        predicted = self.predict(X)
+        scores = column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"))
+        check_consistent_length(scores, predicted)
+        weights = check_weights(sample_weight, len(scores), "condition")
+        return r_squared(scores, predicted, weights, getattr(self, "_targets", None))
 
     def inverse(self, y: ArrayLike) -> Array:
         """Return the measure at which the curve reaches some intelligibility.

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -16,12 +15,13 @@ from .._core import Array, check_number, check_option, check_weights
 from .._input import Listener
 from ._cohort import as_listeners, check_srt, usual_features
 from ._logistic import fit_logistic
-from ._multi_decoder._estimator import tracking_step
 from ._multi_decoder._grid import PAPER_BANDS
 from ._multi_decoder._tracking import NeuralTracking
+from ._regressor import TrackingRegressor, tracking_step, with_weight
+from ._scoring import describe_targets, r_squared
 
 
-class CorrelationThresholdSRT(RegressorMixin, BaseEstimator):
+class CorrelationThresholdSRT(TrackingRegressor):
     r"""Estimate the SRT as the midpoint of a sigmoid through tracking against SNR.
 
     This is the method that :class:`MultiDecoderSRT` replaces. For each listener,
@@ -88,20 +88,21 @@ class CorrelationThresholdSRT(RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Sequence[Listener], y: ArrayLike | None = None) -> Self:
-        """Fit the decoders and sigmoids of a list of listeners; ``calibrate`` needs their SRTs."""
+    def fit(
+        self, X: Sequence[Listener], y: ArrayLike | None = None, sample_weight: Any = None
+    ) -> Self:
+        """Fit the decoders and sigmoids of a list of listeners; ``calibrate`` needs their SRTs.
+
+        ``sample_weight`` weighs each listener in the calibration. Weight 0 equals leaving out.
+        """
         listeners = as_listeners(X)
         ids = [listener.id for listener in listeners]
         check_number(self.min_r2, "min_r2", at_least=0, at_most=1)
         calibrate = check_option(self.calibrate, "calibrate", (True, False))
         srt = check_srt(y, ids) if calibrate or y is not None else None
-        default = NeuralTracking(
-            bands={"delta": PAPER_BANDS["delta"]},
-            max_lags=[0.25],
-            training=("story",),
-            decoders=("specific",),
-        )
-        tracking = tracking_step(self, listeners, default)
+        weights = check_weights(sample_weight, len(ids), "listener")
+        listeners, ids, srt, weights = with_weight(listeners, ids, srt, weights=weights)
+        tracking = tracking_step(self, listeners)
         if len(snrs := np.asarray(tracking.snrs)) < 4:
             raise ValueError(
                 f"A sigmoid has 4 parameters, but the conditions in noise are {snrs.tolist()}. "
@@ -115,7 +116,8 @@ class CorrelationThresholdSRT(RegressorMixin, BaseEstimator):
         self.curves_ = self._fit_curves(tracking.table_, ids)
         self.slope_, self.intercept_ = 1.0, 0.0
         if calibrate and srt is not None:
-            self.slope_, self.intercept_ = _calibrate(self.curves_, srt)
+            self.slope_, self.intercept_ = _calibrate(self.curves_, srt, weights)
+        self._targets = None if srt is None else describe_targets(srt, weights)
         return self
 
     def curves(self, X: Sequence[Listener]) -> pd.DataFrame:
@@ -128,7 +130,9 @@ class CorrelationThresholdSRT(RegressorMixin, BaseEstimator):
             ``slope`` there in r per dB, the ``floor``, the ``ceiling``, and the explained ``r2``.
         """
         check_is_fitted(self, "slope_")
-        return self._fit_curves(np.asarray(self.tracking_.transform(X)), [x.id for x in X])
+        return self._fit_curves(
+            np.asarray(self.tracking_.transform(X)), [x.id for x in as_listeners(X)]
+        )
 
     def predict(self, X: Sequence[Listener]) -> Array:
         """Return the SRT of each listener in dB; NaN, with a warning, where the fit failed."""
@@ -139,12 +143,24 @@ class CorrelationThresholdSRT(RegressorMixin, BaseEstimator):
         return self.intercept_ + self.slope_ * curves["midpoint"].to_numpy()
 
     def score(self, X: Sequence[Listener], y: ArrayLike, sample_weight: Any = None) -> float:
-        """Return R², with the mean of ``y`` standing in for each failed fit."""
+        """Return R², with the mean of ``y`` standing in for each failed fit.
+
+        For a single listener, the mean and the variance are those of the SRTs in ``fit``.
+        """
         predicted = self.predict(X)
-        srt = check_srt(y, [listener.id for listener in X])
+        srt = check_srt(y, [listener.id for listener in as_listeners(X)])
         weights = check_weights(sample_weight, len(srt), "listener")
-        filled = np.where(np.isnan(predicted), np.average(srt, weights=weights), predicted)
-        return float(r2_score(srt, filled, sample_weight=weights))
+        training, (mean, variance) = getattr(self, "_targets", None), describe_targets(srt, weights)
+        guess = training[0] if training and variance < 1e-20 else mean
+        return r_squared(srt, np.where(np.isnan(predicted), guess, predicted), weights, training)
+
+    def _default_tracking(self) -> NeuralTracking:
+        return NeuralTracking(
+            bands={"delta": PAPER_BANDS["delta"]},
+            max_lags=[0.25],
+            training=("story",),
+            decoders=("specific",),
+        )
 
     def _fit_curves(self, table: Array, ids: list[Any]) -> pd.DataFrame:
         snrs = np.array(self.tracking_.grid_.snrs)
@@ -155,7 +171,6 @@ class CorrelationThresholdSRT(RegressorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array = False
         tags.target_tags.required = self.calibrate
         return tags
 
@@ -184,12 +199,13 @@ def fit_threshold(snrs: Array, r: Array, min_r2: float) -> dict[str, Any]:
     }
 
 
-def _calibrate(curves: pd.DataFrame, srt: Array) -> tuple[float, float]:
+def _calibrate(curves: pd.DataFrame, srt: Array, weights: Array | None) -> tuple[float, float]:
     fitted = ~curves["failed"].to_numpy()
     if curves["midpoint"].nunique() < 2:
         raise ValueError(
             "Too few listeners: calibrate=True needs two different midpoints, but there are "
             f"{len(srt)} listeners, and the fit failed for {list(curves.index[~fitted])}."
         )
-    slope, intercept = np.polyfit(curves["midpoint"][fitted], srt[fitted], 1)
+    roots = None if weights is None else np.sqrt(weights[fitted])
+    slope, intercept = np.polyfit(curves["midpoint"][fitted], srt[fitted], 1, w=roots)
     return float(slope), float(intercept)

@@ -1,7 +1,5 @@
 """The two match-mismatch networks, as estimators."""
 
-from typing import Any
-
 from ..nn import DilatedMatchNet, LSTMMatchNet
 from ._network import NetworkMatchMismatch
 
@@ -44,6 +42,9 @@ class LSTMMatchMismatch(NetworkMatchMismatch):
         Show a progress bar.
     random_state : int, Generator or None
         Fixes the first weights, the order of the windows and the validation part.
+    **settings
+        As in skorch: ``module__kernel_length``, ``optimizer``, ``optimizer__weight_decay`` or
+        ``callbacks__EarlyStopping__patience``. They can be set and searched like any parameter.
 
     Attributes
     ----------
@@ -78,8 +79,7 @@ class LSTMMatchMismatch(NetworkMatchMismatch):
     True
     """
 
-    def _make_module(self, **params: Any) -> LSTMMatchNet:
-        return LSTMMatchNet(**params)
+    _module_class = LSTMMatchNet
 
 
 class DilatedMatchMismatch(NetworkMatchMismatch):
@@ -99,7 +99,7 @@ class DilatedMatchMismatch(NetworkMatchMismatch):
         The training, as in :class:`LSTMMatchMismatch`, whose attributes this has too.
     kernel_length : int or None
         The taps of each filter, whose powers are the dilations. None is 3.
-    callbacks, device, verbose, random_state
+    callbacks, device, verbose, random_state, **settings
         As in :class:`LSTMMatchMismatch`.
 
     See Also
@@ -120,5 +120,4 @@ class DilatedMatchMismatch(NetworkMatchMismatch):
     True
     """
 
-    def _make_module(self, **params: Any) -> DilatedMatchNet:
-        return DilatedMatchNet(**params)
+    _module_class = DilatedMatchNet

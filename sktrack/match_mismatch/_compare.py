@@ -21,7 +21,7 @@ def compare_features(
     groups: Any,
     *,
     cv: Any = None,
-    picks: Sequence[int | str] | None = None,
+    picks: Any = None,
     scoring: Any = None,
     pairs: Sequence[tuple[Hashable, Hashable]] | None = None,
     pretrain: bool = False,
@@ -48,8 +48,8 @@ def compare_features(
         How a listener's trials are split. None is five contiguous folds, or one per trial if there
         are fewer. A splitter that takes groups gets the stimuli, so ``GroupKFold`` keeps repeats
         together. ``"monesi"`` splits each trial in time, with ``monesi_split``.
-    picks : sequence of int or str, optional
-        The EEG channels to use, by index among the good data channels or by name.
+    picks : str, int, slice or sequence, optional
+        The EEG channels to use, by name, type, or index among the good data channels.
     scoring : callable, optional
         A scikit-learn scorer, such as ``metrics.spearman_scorer``. By default the estimator's
         ``score``.
@@ -134,7 +134,7 @@ def _check_signals(features: Any, eeg: Signals, picks: Any) -> tuple[Trials, dic
 
 def _pick(eeg: Trials, picks: Any) -> Trials:
     indices = eeg.channels.pick(picks, "picks")
-    if not indices or len(indices) < np.size(picks):
+    if not indices or (len(indices) < np.size(picks) and np.asarray(picks).dtype != bool):
         raise ValueError(f"picks is {picks}. Name each channel once, or pass None for all.")
     return replace(eeg.pick(indices), original=None)
 

@@ -2,14 +2,25 @@
 
 from dataclasses import replace
 from itertools import groupby
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils.validation import has_fit_parameter
 
 from .._core import Array, Signals, correlate
-from .._input import Trials, check_paired, forget_fit
+from .._input import (
+    Trials,
+    as_input,
+    as_trials,
+    check_paired,
+    descend,
+    find_layer,
+    forget_fit,
+    group_arguments,
+    predicts_brain,
+    weight_arguments,
+)
 from ..trf import LaggedCCA
 from ._task import MatchMismatchTask
 from ._windows import Run, Windows
@@ -27,7 +38,8 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
     ----------
     estimator : TRF or LaggedCCA
         Such as ``LaggedRidgeTRF`` or ``LaggedRidgeTRFCV``, forward or backward. It has the lags
-        and the sampling rate, and a TRF's ``metric`` is the correlation that is used.
+        and the sampling rate, and a TRF's ``metric`` is the correlation that is used. It may end a
+        Pipeline, a ``TargetPipeline`` or a search, whose steps keep the rate.
     window, hop : float
         The length of a decision window, and the step between windows, in seconds.
     gap : float
@@ -59,8 +71,6 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
     array([1, 1, 1, 1, 1])
     """
 
-    __metadata_request__fit: ClassVar = {"groups": True}
-
     def __init__(
         self,
         estimator: Any,
@@ -76,7 +86,7 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
         self.gap = gap
         self.mismatch = mismatch
 
-    def fit(self, X: Signals, y: Signals, groups: Any = None) -> Self:
+    def fit(self, X: Signals, y: Signals, groups: Any = None, sample_weight: Any = None) -> Self:
         """Fit the linear model on whole trials.
 
         Parameters
@@ -85,22 +95,33 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
             The EEG, and the speech that was heard.
         groups : array-like of shape (n_trials,), optional
             For a model that cross-validates, such as ``LaggedRidgeTRFCV``.
+        sample_weight : array, optional
+            One weight per trial, or per time point of continuous data. Weight 0 equals leaving out.
 
         Returns
         -------
         self
         """
         forget_fit(self)
-        if not (isinstance(self.estimator, LaggedCCA) or hasattr(self.estimator, "direction")):
+        if (inner := find_layer(self.estimator, _is_linear)) is None:
             raise TypeError(
-                f"estimator must be a TRF or a LaggedCCA, but is {self.estimator!r}. Put a "
-                "Pipeline or a search around LinearMatchMismatch, not inside it."
+                "estimator must be a TRF or a LaggedCCA, or a Pipeline or a search that ends in "
+                f"one, but is {self.estimator!r}."
             )
-        eeg, speech = check_paired(self, X, y)
-        model = clone(self.estimator)
-        wanted = groups is not None and has_fit_parameter(model, "groups")
-        pair = (speech, eeg) if getattr(model, "direction", None) == "forward" else (eeg, speech)
-        self.sfreq_ = model.fit(*pair, **({"groups": groups} if wanted else {})).sfreq_
+        pair: Any = check_paired(self, X, y)
+        if inner is not self.estimator:
+            pair = [as_input(signal) for signal in pair]
+        params = group_arguments(self.estimator, groups)
+        params |= weight_arguments(self.estimator, sample_weight)
+        if inner is self.estimator and groups is not None and has_fit_parameter(inner, "groups"):
+            params["groups"] = groups
+        model = clone(self.estimator).fit(*pair[:: -1 if predicts_brain(inner) else 1], **params)
+        if not _is_linear(inner := descend(model, None, None)[0]):
+            raise TypeError(
+                f"The {type(inner).__name__} in estimator does not give its fitted linear model. "
+                "Use a Pipeline, a TargetPipeline, or a search with refit=True."
+            )
+        self.sfreq_ = inner.sfreq_
         self._windows()
         self.estimator_ = model
         return self
@@ -108,8 +129,9 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
     def _evidence(
         self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]
     ) -> Array:
-        metric = getattr(self.estimator_, "metric", "pearson")
-        weights = self.estimator_.correlations_ if isinstance(self.estimator_, LaggedCCA) else None
+        model = find_layer(self.estimator_, _is_linear)
+        metric = getattr(model, "metric", "pearson")
+        weights = model.correlations_ if isinstance(model, LaggedCCA) else None
         weights = weights if np.any(weights) else None
         evidence = []
         for trial, own in groupby(runs, key=lambda run: run.trial):
@@ -126,8 +148,11 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
 
     def _project(self, trials: Trials, index: int, *, is_eeg: bool) -> Array:
         """Bring a trial into the space where EEG and speech are compared, in float64."""
-        model, signal = self.estimator_, trials[index].astype(np.float64, copy=False)
-        one = replace(trials.take([index]), data=signal[None], form="stacked")
+        model, one = self.estimator_, trials.take([index])
+        if not _is_linear(model):
+            model, one = self._preprocess(one, is_input=is_eeg != predicts_brain(model))
+        signal = one[0].astype(np.float64, copy=False)
+        one = replace(one, data=signal[None], form="stacked")
         if isinstance(model, LaggedCCA):
             signal = (model.transform if is_eeg else model.transform_target)(one)
         elif is_eeg == (model.direction == "backward"):
@@ -138,8 +163,24 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
                 axis=1, keepdims=True
             )
 
+    def _preprocess(self, trial: Trials, *, is_input: bool) -> tuple[Any, Trials]:
+        """Return the linear model inside the estimator, and a trial as that gets it."""
+        given = as_input(trial)
+        model, X, y = descend(self.estimator_, *((given, None) if is_input else (None, given)))
+        output = as_trials(X if is_input else y, trial.name, vector=True)
+        if output.lengths[0] != trial.lengths[0]:
+            raise ValueError(
+                "A step inside estimator changes the number of samples, so the windows cannot be "
+                "placed. Resample before LinearMatchMismatch."
+            )
+        return model, output.beside(trial)
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "estimator_")
+
+
+def _is_linear(estimator: Any) -> bool:
+    return isinstance(estimator, LaggedCCA) or hasattr(estimator, "direction")
 
 
 def _window_correlations(a: Array, b: Array, metric: str) -> Array:

@@ -16,6 +16,7 @@ from .._input import (
     forget_fit,
     match_channels,
     resolve_sfreq,
+    weigh_samples,
 )
 from ..nn import BaseNetwork
 from ._task import MatchMismatchTask
@@ -34,8 +35,7 @@ Scaling = tuple[Array, Array]
 class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
     """What the two networks share. The module gives the log odds of every ordered pair."""
 
-    __metadata_request__fit: ClassVar = {"groups": True}
-
+    _module_class: ClassVar[type[torch.nn.Module]]
     channels_in_: Channels
     eeg_scaling_: Scaling
     speech_scaling_: Scaling
@@ -58,6 +58,7 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         device: str = "auto",
         verbose: bool = False,
         random_state: Seed = None,
+        **settings: Any,
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -74,22 +75,24 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         self.device = device
         self.verbose = verbose
         self.random_state = random_state
+        self._store_settings(settings)
 
     def fit(
         self,
         X: Signals,
         y: Signals,
         groups: Any = None,
+        sample_weight: Any = None,
         *,
         X_val: Signals = None,
         y_val: Signals = None,
     ) -> Self:
         """Train the network.
 
-        Unless ``patience`` is None, a validation part decides when to stop. It overlaps no
-        training window, and is the first of these that the data allow: ``X_val`` and ``y_val``;
-        whole ``groups``; whole stimuli with all their repeats, if there are five or more; the end
-        of every trial; whole trials.
+        Unless ``patience`` is None, a validation part decides when to stop; a callback that needs
+        one gets it either way. It overlaps no training window, and is the first of these that the
+        data allow: ``X_val`` and ``y_val``; whole ``groups``; whole stimuli with all their repeats,
+        if there are five or more; the end of every trial; whole trials.
 
         Parameters
         ----------
@@ -97,6 +100,9 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
             The EEG, and the speech that was heard.
         groups : array-like of shape (n_trials,), optional
             The listener of each trial.
+        sample_weight : array, optional
+            One weight per trial, or per time point of continuous data. Weight 0 equals leaving out.
+            A window has the mean weight of its EEG in the loss.
         X_val, y_val : trials or continuous data, optional
             A validation part of your own, such as that of ``monesi_split``.
 
@@ -105,11 +111,12 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         self
         """
         forget_fit(self)
-        eeg, speech = check_paired(self, X, y)
-        self.module_params_ = {"n_channels": eeg.n_channels, "n_features": speech.n_channels}
+        eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
+        params = {"n_channels": eeg.n_channels, "n_features": speech.n_channels}
         if self.kernel_length is not None:
-            self.module_params_["kernel_length"] = self.kernel_length
-        self._learn(eeg, speech, groups, self._check_validation(X_val, y_val), warm_start=False)
+            params["kernel_length"] = self.kernel_length
+        self.module_params_ = self._with_module_settings(params, self._module_class)
+        self._learn(eeg, speech, groups, weights, self._check_validation(X_val, y_val))
         return self
 
     def fine_tune(
@@ -131,17 +138,24 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         """
         eeg, speech = self._check_pair(X, y)
         tuned = copy.deepcopy(self)
-        tuned._learn(eeg, speech, None, self._check_validation(X_val, y_val), warm_start=True)
+        tuned._learn(eeg, speech, None, None, self._check_validation(X_val, y_val), warm_start=True)
         return tuned
 
     def _learn(
-        self, eeg: Trials, speech: Trials, groups: Any, given: list[Trials], *, warm_start: bool
+        self,
+        eeg: Trials,
+        speech: Trials,
+        groups: Any,
+        weights: list[Array] | None,
+        given: list[Trials],
+        *,
+        warm_start: bool = False,
     ) -> None:
         windows, labels = self._windows(), check_groups(groups, len(eeg))
         windows.mismatched(eeg)  # refuses short trials before any is divided
         training = runs = windows.fitting(eeg)
         validation: list[Segment] = []
-        if self.patience is not None and not given:
+        if not given and (self.patience is not None or self._callbacks_validate()):
             fraction, rng = self.validation_fraction, make_rng(self.random_state)
             owners = labels[[trial for trial, _, _ in runs]]
             parts = split_for_validation(speech.cut(runs), owners, fraction, windows.span, rng)
@@ -154,7 +168,10 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
             self.speech_scaling_ = _scaling(speech, training)
 
         def dataset(x: Trials, y: Trials, segments: list[Segment] | None) -> _WindowDataset:
-            return self._dataset(x, [y, y], windows, windows.mismatched(x, segments))
+            found = self._dataset(x, [y, y], windows, windows.mismatched(x, segments))
+            if weights is not None and x is eeg:
+                found.weigh(weights)
+            return found
 
         valid = dataset(eeg, speech, validation) if validation else None
         self._train(
@@ -164,6 +181,9 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
             patience=self.patience,
             warm_start=warm_start,
         )
+
+    def _make_module(self, **params: Any) -> torch.nn.Module:
+        return self._module_class(**params)
 
     def _check_validation(self, X_val: Signals, y_val: Signals) -> list[Trials]:
         if X_val is None and y_val is None:
@@ -213,6 +233,13 @@ class _WindowDataset(torch.utils.data.Dataset[Any]):
     ) -> None:
         self.signals, self.scalings = signals, scalings
         self.trials, self.starts, self.size = trials, starts, size
+        self.weights: Array | None = None
+
+    def weigh(self, weights: list[Array]) -> None:
+        """Give each window the mean weight of its EEG's samples, around a mean of 1."""
+        places = zip(self.trials, self.starts[:, 0], strict=True)
+        means = np.array([weights[trial][at : at + self.size].mean() for trial, at in places])
+        self.weights = (means / means.mean()).astype(np.float32)
 
     def __len__(self) -> int:
         return len(self.trials)
@@ -220,6 +247,8 @@ class _WindowDataset(torch.utils.data.Dataset[Any]):
     def __getitem__(self, indices: Any) -> tuple[dict[str, Array], Array]:
         eeg, *streams = (self._cut(which, indices) for which in range(len(self.signals)))
         inputs = {"eeg": eeg, "candidates": np.stack(streams, axis=1)}
+        if self.weights is not None:
+            inputs["sample_weight"] = self.weights[indices]
         return inputs, np.zeros(len(indices), dtype=np.int64)
 
     def _cut(self, which: int, indices: Array) -> Array:
@@ -234,10 +263,17 @@ class _WindowDataset(torch.utils.data.Dataset[Any]):
 class _BothOrdersLoss(torch.nn.Module):
     """Binary cross-entropy over both orders, where the match is candidate 0."""
 
-    def forward(self, log_odds: torch.Tensor, _: torch.Tensor) -> torch.Tensor:
+    def forward(self, log_odds: torch.Tensor, _: torch.Tensor, weights: Any = None) -> torch.Tensor:
         """Return the mean loss."""
         margins = torch.stack([log_odds[:, 0, 1], -log_odds[:, 1, 0]])
-        return -torch.nn.functional.logsigmoid(margins).mean()
+        losses = -torch.nn.functional.logsigmoid(margins)
+        return (losses if weights is None else losses * weights).mean()
+
+    @staticmethod
+    def probabilities(log_odds: torch.Tensor) -> torch.Tensor:
+        """Return the probabilities of the two candidates over both orders, for callbacks."""
+        first = (log_odds[:, 0, 1].sigmoid() + (-log_odds[:, 1, 0]).sigmoid()) / 2
+        return torch.stack([first, 1 - first], dim=1)
 
 
 def _scaling(signal: Trials, segments: list[Segment]) -> Scaling:

@@ -1,7 +1,7 @@
 """How ``compare_features`` splits, fits and scores the data of one listener."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -9,14 +9,12 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import KFold
-from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from .._core import Array, Signals, check_count, check_option
-from .._input import Trials, export, label_repeats
+from .._input import Trials, as_input, label_repeats, predicts_brain
 from ..model_selection import monesi_split
-from ._task import MatchMismatchTask
 
 _N_FOLDS = 5
 
@@ -87,29 +85,17 @@ class Protocol:
         return list(splitter.split(np.arange(len(speech)), None, stimuli))
 
     def _score(self, model: Any, training: Any, validation: dict[str, Signals], test: Any) -> float:
-        order = slice(None, None, -1 if _is_forward(model) else 1)
+        order = slice(None, None, -1 if predicts_brain(model) else 1)
         extras = validation if has_fit_parameter(model, "X_val") else {}
         fit = model.fine_tune if self.pretrain else clone(model).fit
         return check_scoring(model, self.scoring)(fit(*training[order], **extras), *test[order])
-
-
-def _is_forward(estimator: Any) -> bool:
-    """Tell whether an estimator, or the one inside a Pipeline or a search, predicts the EEG."""
-    while not isinstance(estimator, MatchMismatchTask):
-        if isinstance(estimator, Pipeline):
-            estimator = estimator[-1]
-        elif hasattr(estimator, "estimator"):
-            estimator = estimator.estimator
-        else:
-            return getattr(estimator, "direction", None) == "forward"
-    return False
 
 
 def _folds(eeg: Trials, speech: Trials, splits: list[tuple[Array, Array]] | None) -> Iterator[Fold]:
     if splits is None:
         yield _split_in_time(eeg, speech)
     for split in splits or ():
-        training, test = ((_as_input(eeg.take(k)), _as_input(speech.take(k))) for k in split)
+        training, test = ((as_input(eeg.take(k)), as_input(speech.take(k))) for k in split)
         yield training, {}, test
 
 
@@ -117,8 +103,3 @@ def _split_in_time(eeg: Trials, speech: Trials) -> Fold:
     parts = monesi_split(eeg, speech, scale="X")
     validation = {"X_val": parts.validation.X, "y_val": parts.validation.y}
     return (parts.train.X, parts.train.y), validation, (parts.test.X, parts.test.y)
-
-
-def _as_input(trials: Trials) -> Signals:
-    """Return trials in a public form, which keeps their marks and what MNE objects gave."""
-    return export(replace(trials, channels=replace(trials.channels, squeezed=False)))

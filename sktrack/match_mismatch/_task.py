@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,10 @@ _TIE = 1e-9
 
 class MatchMismatchTask(BaseEstimator, ABC):
     """Scoring and attention decoding, for any model that can weigh candidates in a window."""
+
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
+    __metadata_request__predict: ClassVar = {"candidates": True}
+    __metadata_request__decision_function: ClassVar = {"candidates": True}
 
     window: float
     hop: float

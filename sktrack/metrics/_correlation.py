@@ -1,20 +1,16 @@
 """Correlation between signals and their predictions."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-from sklearn.pipeline import Pipeline
 
-from .._core import METRICS, Array, Signals, check_option
+from .._core import METRICS, Array, Signals, check_option, warn
 from .._input import (
     Trials,
     as_pair,
-    as_trials,
-    average_correlation,
+    as_target,
+    average_score,
     check_unmarked,
-    run_correlations,
+    holds_trials,
+    run_scores,
 )
 
 
@@ -24,8 +20,8 @@ def trial_correlations(y_true: Signals, y_pred: Signals, *, metric: str = "pears
     Parameters
     ----------
     y_true, y_pred : trials or continuous data
-        Continuous data count as one trial. A 2-D array with more columns than rows is read as
-        (n_trials, n_times).
+        Continuous data count as one trial. A 2-D array is (n_trials, n_times) beside trials; two of
+        them are so if they have more columns than rows. The scorers need not guess: they see ``X``.
     metric : {"pearson", "spearman"}
 
     Returns
@@ -42,9 +38,9 @@ def trial_correlations(y_true: Signals, y_pred: Signals, *, metric: str = "pears
     >>> trial_correlations(y, y * [[-3.0], [0.0]]).round(6)
     array([[-1.,  0.]])
     """
-    truth, prediction = _pair(y_true, y_pred)
+    truth, prediction = _without_x(y_true, y_pred, metric)
     sums, counts = np.zeros((len(truth), truth.n_channels)), np.zeros((len(truth), 1))
-    for trial, r, _ in run_correlations(truth, prediction, metric):
+    for trial, r, _ in run_scores(truth, prediction, metric):
         sums[trial] += r
         counts[trial] += 1
     return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
@@ -66,7 +62,7 @@ def channel_correlations(
     -------
     ndarray of shape (n_channels,)
     """
-    return average_correlation(*_pair(y_true, y_pred), metric, sample_weight)
+    return average_score(*_without_x(y_true, y_pred, metric), metric, sample_weight)
 
 
 def correlation_score(
@@ -87,67 +83,24 @@ def correlation_score(
     return float(r.mean())
 
 
-@dataclass(frozen=True)
-class CorrelationScorer:
-    """A ``scoring`` argument for scikit-learn: the mean correlation, over chosen channels.
-
-    ``pearson_scorer`` and ``spearman_scorer`` are instances that use all channels.
-
-    Parameters
-    ----------
-    metric : {"pearson", "spearman"}
-    picks : sequence of int or str, optional
-        Channels of ``y``, by index or, in MNE objects and DataFrames, by name.
-    """
-
-    metric: str = "pearson"
-    picks: Sequence[int | str] | None = None
-
-    def __post_init__(self) -> None:
-        check_option(self.metric, "metric", METRICS)
-        if self.picks is not None and not np.size(self.picks):
-            raise ValueError("picks is empty. Pass None for all channels.")
-
-    def __call__(
-        self, estimator: Any, X: Signals, y: Signals, sample_weight: Array | None = None
-    ) -> float:
-        """Score a fitted estimator's predictions for ``X`` against ``y``."""
-        truth, prediction = _predict_beside(estimator, X, y)
-        r = average_correlation(truth, prediction, self.metric, sample_weight)
-        if self.picks is not None:
-            r = r[truth.channels.pick(self.picks, "picks")]
-        return float(r.mean())
+def _without_x(y_true: Signals, y_pred: Signals, metric: str) -> tuple[Trials, Trials]:
+    """Pair signals whose layout no ``X`` decides, so that the shape of a 2-D array has to."""
+    check_option(metric, "metric", METRICS)
+    others = [s for s in (y_true, y_pred) if not (isinstance(s, np.ndarray) and s.ndim == 2)]
+    on_trials = any(map(holds_trials, others))
+    if not others:
+        n_rows, n_columns = np.shape(y_true)
+        on_trials = n_columns > n_rows
+        if 16 <= n_columns <= n_rows < 4 * n_columns:
+            warn(
+                f"y_true has shape {y_true.shape}, and is read as (n_times, n_channels). If each "
+                "row is a trial, pass y[:, np.newaxis], or use a scorer such as pearson_scorer."
+            )
+    return pair_up(as_target(y_true, on_trials, "y_true"), as_target(y_pred, on_trials, "y_pred"))
 
 
-pearson_scorer = CorrelationScorer("pearson")
-spearman_scorer = CorrelationScorer("spearman")
-
-
-def _predict_beside(estimator: Any, X: Signals, y: Signals) -> tuple[Trials, Iterable[Array]]:
-    """Return ``y`` as the innermost estimator sees it, and that estimator's predictions."""
-    if isinstance(estimator, Pipeline):
-        return _predict_beside(
-            estimator[-1], estimator[:-1].transform(X) if len(estimator) > 1 else X, y
-        )
-    if hasattr(estimator, "transform_target") and hasattr(estimator, "estimator_"):
-        return _predict_beside(estimator.estimator_, X, estimator.transform_target(y, X))
-    if hasattr(estimator, "best_estimator_"):
-        return _predict_beside(estimator.best_estimator_, X, y)
-    if hasattr(estimator, "_predict_beside"):  # it knows the seams of X and the order of channels
-        return estimator._predict_beside(X, y)
-    return _pair(y, estimator.predict(X))
-
-
-def _pair(y_true: Signals, y_pred: Signals) -> tuple[Trials, Trials]:
-    def convert(signals: Signals, name: str) -> Trials:
-        wide = isinstance(signals, np.ndarray) and signals.shape[-1:] > signals.shape[:1]
-        return as_trials(signals, name, rows=wide, vector=True)
-
-    truth = convert(y_true, "y_true")
-    if truth.continuous:  # there may be more sources than samples
-        prediction = as_trials(y_pred, "y_pred", vector=True)
-    else:
-        prediction = convert(y_pred, "y_pred")
+def pair_up(truth: Trials, prediction: Trials) -> tuple[Trials, Trials]:
+    """Check signals against their predictions, and match their channels."""
     truth, prediction = as_pair(truth, prediction, ("y_true", "y_pred"))
     if truth.n_channels != prediction.n_channels:
         raise ValueError(

@@ -1,11 +1,11 @@
 """What all network estimators share: seeding, devices, training and plain fitted state."""
 
-import copy
+import inspect
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Seed, check_count, check_number, make_rng
 from ._layers import Dropout
+from ._settings import is_setting, make_callbacks, needs_validation, prints, settings_for
 from ._torch import skorch, torch
 from ._trainer import Batches, EpochBar, Trainer
 
@@ -34,6 +35,7 @@ class BaseNetwork(BaseEstimator, ABC):
     A data set is a :class:`torch.utils.data.Dataset` that is indexed by a whole batch:
     ``dataset[indices]`` returns ``(inputs, targets)``, so windows can stay views until then.
     ``inputs`` is a float32 array, or a dict of them, which become the module's keyword arguments.
+    Its entry ``sample_weight`` goes to the criterion instead, as a third argument.
     If the module has a method ``constrain``, it is called after each update.
 
     Attributes
@@ -54,10 +56,30 @@ class BaseNetwork(BaseEstimator, ABC):
     verbose: bool
     random_state: Seed
     module_params_: dict[str, Any]
+    _misspelt: tuple[str, ...] = ()
 
     @abstractmethod
     def _make_module(self, **params: Any) -> torch.nn.Module:
         """Return an untrained module, given ``module_params_``."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters, with any of skorch's settings that were given."""
+        return super().get_params(deep) | {
+            k: v for k, v in vars(self).items() if is_setting(k) or k in self._misspelt
+        }
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, also skorch's ``module__``, ``optimizer__`` and ``callbacks__``."""
+        super().set_params(**{k: v for k, v in params.items() if not is_setting(k)})
+        self._store_settings({k: v for k, v in params.items() if is_setting(k)})
+        return self
+
+    def _store_settings(self, settings: dict[str, Any]) -> None:
+        # As in skorch, a misspelt name is kept too, and refused by fit.
+        if unknown := [name for name in settings if not is_setting(name)]:
+            self._misspelt = tuple(unknown)
+        for name, value in settings.items():
+            setattr(self, name, value)
 
     @property
     def module_(self) -> torch.nn.Module:
@@ -88,7 +110,7 @@ class BaseNetwork(BaseEstimator, ABC):
         patience: int | None = None,
         warm_start: bool = False,
     ) -> None:
-        """Train with Adam, and set ``weights_``, ``history_`` and ``n_iter_``.
+        """Train, by default with Adam, and set ``weights_``, ``history_`` and ``n_iter_``.
 
         With ``valid`` and ``patience``, stop once the validation loss has not fallen for that many
         epochs, and keep the best weights. ``warm_start`` goes on from ``weights_``: to fine-tune,
@@ -101,12 +123,13 @@ class BaseNetwork(BaseEstimator, ABC):
         for layer in module.modules():
             if isinstance(layer, Dropout):
                 layer.generator = generator
+        callbacks = self._callbacks(None if valid is None else patience)
         trainer = Trainer(
             module,
             criterion=criterion,
             classes=np.arange(len(getattr(self, "classes_", (0, 1)))),
-            optimizer=torch.optim.Adam,
-            optimizer__fused=True,
+            **self._optimizer_settings(),
+            predict_nonlinearity=getattr(criterion, "probabilities", "auto"),
             lr=check_number(self.lr, "lr", above=0),
             max_epochs=check_count(self.max_epochs, "max_epochs"),
             batch_size=check_count(self.batch_size, "batch_size"),
@@ -114,9 +137,9 @@ class BaseNetwork(BaseEstimator, ABC):
             iterator_train__rng=rng,
             iterator_valid=Batches,
             train_split=None if valid is None else lambda dataset: (dataset, valid),
-            callbacks=self._callbacks(None if valid is None else patience),
+            callbacks=callbacks,
             device=device,
-            verbose=int(self.verbose),
+            verbose=int(self.verbose or any(prints(callback) for _, callback in callbacks)),
         )
         with torch.enable_grad(), _repeatable(device):
             trainer.run(train)
@@ -125,22 +148,37 @@ class BaseNetwork(BaseEstimator, ABC):
         self._history = [_plain_epoch(epoch) for epoch in trainer.history]
         self.n_iter_ = len(self._history)
 
-    def _callbacks(self, patience: int | None) -> list[Any]:
-        if not isinstance(self.callbacks, list | tuple | None):
-            raise TypeError(
-                f"callbacks must be a list of skorch callbacks, but is {self.callbacks!r}."
-            )
-        # Copies, or the parameter would hold on to the optimiser and its tensors.
-        callbacks = [
-            (item[0], copy.copy(item[1])) if isinstance(item, tuple | list) else copy.copy(item)
-            for item in self.callbacks or ()
-        ]
+    def _callbacks(self, patience: int | None) -> list[tuple[str, Any]]:
+        callbacks = make_callbacks(self.callbacks, settings_for(self, "callbacks__"))
         if self.verbose:
-            callbacks.append(EpochBar())
+            callbacks.append(("sktrack_bar", EpochBar()))
         if patience is not None:
             patience = check_count(patience, "patience")
-            callbacks.append(skorch.callbacks.EarlyStopping(patience=patience, load_best=True))
+            stopping = skorch.callbacks.EarlyStopping(patience=patience, load_best=True)
+            callbacks.append(("sktrack_stopping", stopping))
         return callbacks
+
+    def _callbacks_validate(self) -> bool:
+        """Tell whether one of the user's callbacks needs a validation part."""
+        return any(needs_validation(callback) for _, callback in self._callbacks(None))
+
+    def _optimizer_settings(self) -> dict[str, Any]:
+        optimizer = getattr(self, "optimizer", None) or torch.optim.Adam
+        given = settings_for(self, "optimizer__")
+        _check_settings(given, "optimizer", optimizer, ("params",))
+        # The fused update is quicker, but excludes the other implementations.
+        if optimizer is torch.optim.Adam and not {"foreach", "differentiable"} & set(given):
+            given = {"fused": True} | given
+        return {"optimizer": optimizer} | {f"optimizer__{k}": v for k, v in given.items()}
+
+    def _with_module_settings(self, params: dict[str, Any], module: type) -> dict[str, Any]:
+        if self._misspelt:
+            raise TypeError(f"{type(self).__name__} has no parameter {self._misspelt[0]!r}.")
+        given = settings_for(self, "module__")
+        _check_settings(
+            given, "module", module, ("n_channels", "n_times", "n_classes", "n_features")
+        )
+        return params | given
 
     def _forward(self, dataset: Any, method: str = "forward", *, at_least: int = 1) -> Array:
         """Apply a method of the trained module to a data set, in batches of ``at_least``."""
@@ -163,6 +201,17 @@ class BaseNetwork(BaseEstimator, ABC):
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
         return tags
+
+
+def _check_settings(given: dict[str, Any], part: str, cls: type, fixed: tuple[str, ...]) -> None:
+    parameters = inspect.signature(cls).parameters
+    if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        return
+    known = [name for name in parameters if name not in fixed]
+    if unknown := [name for name in given if name not in known]:
+        raise ValueError(
+            f"{part}__{unknown[0]} is no setting of {cls.__name__}, which has {known}."
+        )
 
 
 def resolve_device(device: Any) -> torch.device:

@@ -72,13 +72,17 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
     patience : int
         The number of epochs without improvement after which early stopping ends the training.
     callbacks : list of skorch callbacks, or None
-        Shallow copies of them take part in the training, and can write to ``history_``.
+        Shallow copies of them take part in the training, and can write to ``history_``. One that
+        needs a validation part, as ``EarlyStopping`` does, gets that of ``validation_fraction``.
     device : str
         A torch device. "auto" is a CUDA GPU if there is one.
     verbose : bool
         Show a progress bar.
     random_state : int, Generator or None
         Fixes the first weights, the order of the trials, the dropout and the validation part.
+    **settings
+        As in skorch: ``module__dropout``, ``optimizer``, ``optimizer__weight_decay`` or
+        ``callbacks__EarlyStopping__patience``. They can be set and searched like any parameter.
 
     Attributes
     ----------
@@ -89,7 +93,7 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
     n_iter_ : int
         The number of epochs that ran.
     validation_indices_ : ndarray
-        The trials that were held out; empty without early stopping.
+        The trials that were held out; empty if nothing needs them.
     mean_, gain_ : ndarray of shape (n_channels, 1)
         The network sees ``(X - mean_) * gain_``. A flat channel has a gain of 0.
     weights_ : dict of str to ndarray
@@ -116,7 +120,7 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
     array(['ga', 'ka', 'ga', 'ka'], dtype='<U2')
     """
 
-    __metadata_request__fit: ClassVar = {"groups": True}
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
 
     def __init__(
         self,
@@ -137,6 +141,7 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         device: str = "auto",
         verbose: bool = False,
         random_state: Seed = None,
+        **settings: Any,
     ) -> None:
         self.architecture = architecture
         self.max_epochs = max_epochs
@@ -154,8 +159,9 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         self.device = device
         self.verbose = verbose
         self.random_state = random_state
+        self._store_settings(settings)
 
-    def fit(self, X: Signals, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: Signals, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
         """Train the network.
 
         Parameters
@@ -166,6 +172,8 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
             The classes, as numbers or strings.
         groups : array-like of shape (n_trials,) or None
             The listener or run of each trial. Early stopping holds out whole groups.
+        sample_weight : array-like of shape (n_trials,) or None
+            The weight of each trial in the loss. Weight 0 equals leaving out.
 
         Returns
         -------
@@ -173,18 +181,24 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         """
         forget_fit(self)
         data, intact = check_epochs(self, X)
-        kept = intact_epochs(intact)
+        weights = check_weights(sample_weight, len(data))
+        kept = intact_epochs(intact, weights)
         self.classes_, targets = encode_classes(check_labels(y, len(data))[kept])
         groups = None if groups is None else check_groups(groups, len(data))[kept]
-        data = data[kept]
+        data, weights = (
+            data[kept],
+            None if weights is None else weights[kept] / weights[kept].mean(),
+        )
         self.module_params_ = self._describe_module(*data.shape[1:])
         held_out = self._choose_validation(targets, groups)
-        self.validation_indices_ = np.flatnonzero(intact)[held_out]
+        self.validation_indices_ = np.arange(len(intact))[kept][held_out]
         self.mean_, self.gain_ = network_scaling(data[i] for i in np.flatnonzero(~held_out))
-        train, valid = (self._dataset(data, targets, part) for part in (~held_out, held_out))
-        weights = self._class_weights(targets[~held_out])
-        criterion = torch.nn.CrossEntropyLoss(torch.tensor(weights, dtype=torch.float32))
-        self._train(train, valid or None, criterion=criterion, patience=self.patience)
+        train, valid = (
+            self._dataset(data, targets, part, weights) for part in (~held_out, held_out)
+        )
+        shares = torch.tensor(self._class_weights(targets[~held_out]), dtype=torch.float32)
+        patience = self.patience if self.early_stopping else None
+        self._train(train, valid or None, criterion=_CrossEntropy(shares), patience=patience)
         return self
 
     def predict_proba(self, X: Signals) -> Array:
@@ -194,7 +208,8 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
     def score(self, X: Signals, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy on the trials that touch no span marked as bad, and no seam."""
         data, intact = check_epochs(self, X, reset=False)
-        kept, weights = intact_epochs(intact), check_weights(sample_weight, len(data))
+        weights = check_weights(sample_weight, len(data))
+        kept = intact_epochs(intact, weights)
         labels = check_labels(y, len(data))[kept]
         predicted = self.classes_[self._probabilities(data[kept]).argmax(axis=1)]
         weights = None if weights is None else weights[kept]
@@ -217,12 +232,15 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
             name: getattr(self, name) for name in ("architecture", "kernel_length", "dropout")
         }
         optional = {name: getattr(self, name) for name in ("second_kernel_length", "pooling")}
-        return params | {name: value for name, value in optional.items() if value is not None}
+        params |= {name: value for name, value in optional.items() if value is not None}
+        return self._with_module_settings(params, _MODULES[self.architecture])
 
     def _make_module(self, **params: Any) -> torch.nn.Module:
         return _MODULES[params.pop("architecture")](**params)
 
-    def _dataset(self, data: Array, targets: Array, chosen: Array) -> Any:
+    def _dataset(
+        self, data: Array, targets: Array, chosen: Array, weights: Array | None = None
+    ) -> Any:
         indices = np.flatnonzero(chosen)
         scaled, step = (
             np.empty((len(indices), *data.shape[1:]), np.float32),
@@ -231,7 +249,10 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         for start in range(0, len(indices), step):
             block = slice(start, start + step)
             scaled[block] = (data[indices[block]] - self.mean_) * self.gain_
-        return skorch.dataset.Dataset(scaled, targets[chosen].astype(np.int64))
+        inputs: Any = scaled
+        if weights is not None:
+            inputs = {"x": scaled, "sample_weight": weights[chosen].astype(np.float32)}
+        return skorch.dataset.Dataset(inputs, targets[chosen].astype(np.int64))
 
     def _class_weights(self, targets: Array) -> Array:
         if not isinstance(self.class_weight, dict):
@@ -247,10 +268,24 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         return compute_class_weight(self.class_weight, classes=np.unique(targets), y=targets)
 
     def _choose_validation(self, targets: Array, groups: Array | None) -> Array:
-        if not check_option(self.early_stopping, "early_stopping", (False, True)):
+        stops_early = check_option(self.early_stopping, "early_stopping", (False, True))
+        if not (stops_early or self._callbacks_validate()):
             return np.zeros(len(targets), dtype=bool)
         fraction = check_number(self.validation_fraction, "validation_fraction", above=0, at_most=1)
         return _hold_out(targets, groups, fraction, make_rng(self.random_state))
+
+
+class _CrossEntropy(torch.nn.CrossEntropyLoss):
+    """Cross-entropy with a weight per class and, around a mean of 1, per trial."""
+
+    def forward(
+        self, input: torch.Tensor, target: torch.Tensor, weights: Any = None
+    ) -> torch.Tensor:
+        """Return the mean loss."""
+        if weights is None or self.weight is None:
+            return super().forward(input, target)
+        losses = torch.nn.functional.cross_entropy(input, target, self.weight, reduction="none")
+        return losses @ weights / self.weight[target].sum()
 
 
 def _trials_per_block(data: Array) -> int:

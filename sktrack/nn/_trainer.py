@@ -43,6 +43,19 @@ class Trainer(skorch.NeuralNetClassifier):
             ("valid_loss", record("valid_loss")),
         ]
 
+    def infer(self, x: Any, **fit_params: Any) -> Any:
+        """Apply the module to the inputs, less their weights."""
+        if isinstance(x, dict):
+            x = {name: value for name, value in x.items() if name != "sample_weight"}
+        return super().infer(x, **fit_params)
+
+    def get_loss(self, y_pred: Any, y_true: Any, X: Any = None, training: bool = False) -> Any:
+        """Apply the criterion, with the weights of the batch if it has any."""
+        if not (isinstance(X, dict) and "sample_weight" in X):
+            return super().get_loss(y_pred, y_true, X, training)
+        given = (skorch.utils.to_tensor(part, self.device) for part in (y_true, X["sample_weight"]))
+        return self.criterion_(y_pred, *given)
+
     def train_step(self, batch: Any, **fit_params: Any) -> Any:
         """Update the weights, then call the module's ``constrain`` if it has one."""
         step = super().train_step(batch, **fit_params)

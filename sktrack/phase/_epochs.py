@@ -1,12 +1,11 @@
 """From trials to the epochs and channels that are analysed."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._core import Array, Segment, check_number, warn
-from .._input import Trials, check_left_out, is_mne, is_sequence, scored_runs
+from .._input import Channels, Trials, check_left_out, is_mne, is_sequence, scored_runs
 
 
 def find_epochs(trials: Trials, duration: float | None) -> list[Segment]:
@@ -76,29 +75,21 @@ def check_one_envelope(trials: Trials) -> None:
 
 
 def resolve_picks(picks: Any, trials: Trials) -> Array:
-    """Return the indices, among the channels in use, of those that ``picks`` names."""
+    """Return the indices, among the channels in use, of those that ``picks`` names.
+
+    Here alone an index counts every channel of an MNE object, as it does in MNE.
+    """
     if picks is None:
         return np.arange(trials.n_channels)
     inst = trials.original[0] if is_sequence(trials.original) else trials.original
-    # As in MNE, an index counts every channel of the object, the bad ones too.
-    numbered = getattr(inst, "ch_names", None) if is_mne(inst) else None
-    count = len(numbered) if numbered else trials.n_channels
-    if isinstance(picks, slice):
-        picks = range(count)[picks]
-    types = trials.channels.info.get_channel_types() if trials.channels.info else []
-    indices: list[int] = []
-    for pick in [picks] if isinstance(picks, str) or not np.iterable(picks) else picks:
-        if isinstance(pick, bool) or not isinstance(pick, str | Integral):
-            raise TypeError(f"picks must hold channel names or indices, but holds {pick!r}.")
-        if not isinstance(pick, str):
-            if not -count <= int(pick) < count:
-                raise ValueError(f"picks holds the index {pick}, but X has {count} channels.")
-            if not numbered:
-                indices.append(int(pick) % count)
-                continue
-            pick = numbered[int(pick)]
-        of_type = [index for index, kind in enumerate(types) if kind == pick]
-        indices += of_type or trials.channels.pick(pick, "picks, among the good data channels")
-    if not indices or len(set(indices)) < len(indices):
+    items = [picks] if isinstance(picks, str) or not np.iterable(picks) else list(picks)
+    named, count = items, len(getattr(inst, "ch_names", range(trials.n_channels)))
+    if beyond := [k for k in items if isinstance(k, int | np.integer) and not -count <= k < count]:
+        raise ValueError(f"picks holds the index {beyond[0]}, but X has {count} channels.")
+    if is_mne(inst) and hasattr(inst, "ch_names"):
+        named = Channels(len(inst.ch_names), tuple(inst.ch_names)).by_name(items, "picks")
+    indices = trials.channels.pick(named, "picks, among the good data channels")
+    is_mask = all(isinstance(item, bool | np.bool_) for item in items)
+    if not indices or (len(indices) < len(items) and not is_mask):
         raise ValueError(f"picks must name one or more channels, each once, but is {picks!r}.")
     return np.array(indices)

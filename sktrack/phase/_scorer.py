@@ -1,11 +1,13 @@
 """Phase locking of EEG to the speech envelope in one listening condition."""
 
-from typing import Any, Literal, Self
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._core import (
     Array,
@@ -17,15 +19,22 @@ from .._core import (
     check_weights,
     make_rng,
 )
-from .._input import Trials, check_paired
+from .._input import Trials, as_samples, check_paired, forget_fit, holds_samples
+from ._conditions import check_comparable, measure_conditions
 from ._epochs import check_one_envelope, find_epochs, resolve_picks
 from ._locking import Locking, measure_locking
 from ._pairing import Pairing, label_stimuli
 from ._phasors import Analysis
 from ._statistics import bootstrap_interval, env_neural, p_values, z_scores
 
+# The fitted attributes that do not depend on what was measured.
+_SHARED = {
+    *("channels_in_", "channels_out_", "n_features_in_", "feature_names_in_", "_projects"),
+    *("sfreq_", "picks_", "ch_names_", "n_times_", "freqs_", "bands_", "band_edges_"),
+}
 
-class PLVScorer(BaseEstimator):
+
+class PLVScorer(TransformerMixin, BaseEstimator):
     r"""Measure how strongly EEG is phase-locked to the speech envelope, and sum it to ENVneural.
 
     With :math:`X` the envelope and :math:`Y` the EEG of epoch :math:`n`, the long-term
@@ -47,6 +56,9 @@ class PLVScorer(BaseEstimator):
         \mathrm{ENV_{neural}} = \sum_b \sqrt{f_b} \, [\max(z_b, 0) + \max(z^{mr}_b, 0)]
             \Big/ \sum_b \sqrt{f_b}.
 
+    ``fit(eeg, envelopes)`` measures one condition. As a step of a pipeline, a sample is a pair
+    ``(eeg_trials, envelope_trials)``, and :meth:`transform` gives a row of z-scores for each.
+
     Parameters
     ----------
     sfreq : float, optional
@@ -56,7 +68,8 @@ class PLVScorer(BaseEstimator):
     n_permutations : int, default=128
         The number of mismatched pairings in the null.
     picks : str, int, slice or sequence, optional
-        The channels to analyse, by name, type or index. None means all.
+        The channels to analyse, by name, type or index. None means all. In an MNE object an index
+        counts every channel, unlike elsewhere in sktrack, where it counts the good data channels.
     epoch_duration : float, optional
         Cut each trial, from its start, into as many whole epochs of this many seconds as it
         holds. None takes trials of equal length as they are. Epochs that touch a span marked as
@@ -138,6 +151,8 @@ class PLVScorer(BaseEstimator):
     array([ True, False])
     """
 
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
     def __init__(
         self,
         sfreq: float | None = None,
@@ -173,28 +188,33 @@ class PLVScorer(BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Signals, y: Signals) -> Self:
+    def fit(self, X: Signals, y: Signals = None, sample_weight: ArrayLike | None = None) -> Self:
         """Measure the phase locking of one condition.
 
         Parameters
         ----------
-        X : trials
+        X : trials, or a sequence of (eeg_trials, envelope_trials)
             The EEG, (n_trials, n_channels, n_times) or any other form of trials. Continuous data
-            need ``epoch_duration``.
+            need ``epoch_duration``. Of pairs, only the channels and bands are noted.
         y : one-channel trials
-            The envelope of the target speech in each trial.
+            The envelope of the target speech in each trial. Ignored beside pairs.
+        sample_weight : array-like of shape (n_trials,), optional
+            The weight of each trial's phasors, in the PLV and in its null. Ignored beside pairs.
 
         Returns
         -------
         self
         """
-        eeg, envelope = check_paired(self, X, y)
+        forget_fit(self)
+        if holds_samples(X):
+            return self._note_columns(measure_conditions(self, as_samples(X)[:1])[0])
+        eeg, envelope, weights = _weighted(*check_paired(self, X, y), sample_weight)
         n_bootstraps = check_count(self.n_bootstraps, "n_bootstraps", at_least=0)
         confidence = check_number(self.confidence, "confidence", above=0, at_most=1)
         self.picks_, rng = resolve_picks(self.picks, eeg), make_rng(self.random_state)
         names = eeg.channels.names
         self.ch_names_ = [names[index] for index in self.picks_] if names else None
-        analysis, pairing, plv = self._measure(eeg, envelope, None, n_bootstraps, rng)
+        analysis, pairing, plv = self._measure(eeg, envelope, weights, n_bootstraps, rng)
         self.n_epochs_, self.n_times_ = len(pairing.labels), analysis.n_times
         self.n_permutations_, self.n_stimuli_ = pairing.mismatches.shape
         self.freqs_, self.plv_ = analysis.freqs, plv.spectrum
@@ -206,7 +226,61 @@ class PLVScorer(BaseEstimator):
         self.env_neural_interval_ = bootstrap_interval(plv, self.bands_, confidence, rng)
         return self
 
-    def score(self, X: Signals, y: Signals, sample_weight: ArrayLike | None = None) -> float:
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Do as ``fit(X).transform(X)`` for pairs, measuring each only once."""
+        scorers = measure_conditions(self, X)
+        forget_fit(self)
+        return self._note_columns(scorers[0])._rows(scorers, "condition 0")
+
+    def transform(self, X: Any) -> Array:
+        """Return the z-scores of each pair, against its own null.
+
+        Parameters
+        ----------
+        X : sequence of (eeg_trials, envelope_trials)
+            The listeners or conditions, with the channels and the rate seen at ``fit``. A z-score
+            grows with the number of trials, so give each about equally many.
+
+        Returns
+        -------
+        ndarray of shape (n_pairs, n_columns)
+            By channel, then measure, then band, less the bands that a measure does not cover.
+        """
+        check_is_fitted(self, "bands_")
+        return self._rows(measure_conditions(self, X, self), "the data at fit")
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return names such as ``Cz_plv_4Hz`` and, for the wavelets, ``Cz_mrplv_8Hz``."""
+        check_is_fitted(self, "bands_")
+        names = [
+            f"{channel}_{('plv', 'mrplv')[measure]}_{self.bands_[band]:.4g}Hz"
+            for channel in self.ch_names_ or [f"x{index}" for index in self.picks_]
+            for measure, band in np.argwhere(self._covered_bands())
+        ]
+        return np.array(names, dtype=object)
+
+    def _note_columns(self, measured: "PLVScorer") -> Self:
+        """Take over from a fit to one pair what all rows share, and none of its results."""
+        for name in _SHARED & vars(measured).keys():
+            setattr(self, name, getattr(measured, name))
+        self._covered = measured._covered_bands()
+        return self
+
+    def _covered_bands(self) -> Array:
+        return np.isfinite(self.z_[:, 0]) if hasattr(self, "z_") else self._covered
+
+    def _rows(self, scorers: list["PLVScorer"], reference: str) -> Array:
+        check_comparable(scorers, self, reference)
+        covered = self._covered_bands()
+        for index, scorer in enumerate(scorers):
+            if not np.array_equal(scorer._covered_bands(), covered):
+                raise ValueError(
+                    f"Condition {index} has epochs of {scorer.n_times_} samples and {reference} of "
+                    f"{self.n_times_}, which resolve other bands. Set epoch_duration."
+                )
+        return np.array([scorer.z_.transpose(1, 0, 2)[:, covered].ravel() for scorer in scorers])
+
+    def score(self, X: Signals, y: Signals = None, sample_weight: ArrayLike | None = None) -> float:
         """Return ENVneural of these data against their own null, averaged over the channels.
 
         The null of ``fit`` is not used, because the floor of a PLV depends on the number of trials.
@@ -214,19 +288,22 @@ class PLVScorer(BaseEstimator):
         Parameters
         ----------
         X, y : trials
-            EEG and envelopes, with the channels and the rate seen at ``fit``.
-        sample_weight : array-like of shape (n_trials,), optional
-            The weight of each trial's phasors, in the PLV and in its null.
+            EEG and envelopes, with the channels and the rate seen at ``fit``. ``X`` may hold pairs
+            of them instead, whose scores are averaged.
+        sample_weight : array-like of shape (n_trials,) or (n_pairs,), optional
+            The weight of each trial's phasors, in the PLV and in its null; or of each pair.
 
         Returns
         -------
         float
         """
-        eeg, envelope = check_paired(self, X, y, reset=False)
-        weights = check_weights(sample_weight, len(eeg))
-        if weights is not None:
-            kept = np.flatnonzero(weights)
-            eeg, envelope, weights = eeg.take(kept), envelope.take(kept), weights[kept]
+        if holds_samples(X):
+            check_is_fitted(self, "bands_")
+            scores = [scorer.env_neural_.mean() for scorer in measure_conditions(self, X, self)]
+            return float(
+                np.average(scores, weights=check_weights(sample_weight, len(scores), "pair"))
+            )
+        eeg, envelope, weights = _weighted(*check_paired(self, X, y, reset=False), sample_weight)
         analysis, _, plv = self._measure(eeg, envelope, weights, 0, make_rng(self.random_state))
         z = z_scores(plv.observed, plv.null_mean, plv.null_std)
         return float(env_neural(z, analysis.centres).mean())
@@ -269,3 +346,12 @@ class PLVScorer(BaseEstimator):
         tags.input_tags.three_d_array = True
         tags.target_tags.required = True
         return tags
+
+
+def _weighted(eeg: Trials, envelope: Trials, given: Any) -> tuple[Trials, Trials, Array | None]:
+    """Leave out the trials of weight 0."""
+    if (weights := check_weights(given, len(eeg))) is None:
+        return eeg, envelope, None
+    kept = np.flatnonzero(weights)
+    # With its original, an index in picks still counts the channels of the MNE object.
+    return replace(eeg.take(kept), original=eeg.original), envelope.take(kept), weights[kept]

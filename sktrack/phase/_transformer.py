@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, check_option
-from .._input import applies_projectors, as_trials, channel_difference, is_sequence
+from .._core import Array, Signals, check_option, one_of
+from ._conditions import check_comparable, measure_conditions
 from ._scorer import PLVScorer
 from ._statistics import env_neural, pool_moments, z_scores
 
@@ -34,8 +34,9 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    scorer : PLVScorer
-        Measures each condition. Every condition adds ``n_permutations`` draws to the null.
+    scorer, estimator : PLVScorer
+        Measures each condition. Every condition adds ``n_permutations`` draws to the null. The two
+        names mean the same: pass one, and search it by that name.
     null : {"pooled", "own"}, default="pooled"
         "own" gives every condition its own null, as :class:`PLVScorer` does.
 
@@ -72,9 +73,16 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
     ((3, 1), array([1, 2, 0]))
     """
 
-    def __init__(self, scorer: PLVScorer, *, null: Literal["pooled", "own"] = "pooled") -> None:
+    def __init__(
+        self,
+        scorer: PLVScorer | None = None,
+        *,
+        null: Literal["pooled", "own"] = "pooled",
+        estimator: PLVScorer | None = None,
+    ) -> None:
         self.scorer = scorer
         self.null = null
+        self.estimator = estimator
 
     def fit(self, X: Conditions, y: Any = None) -> Self:
         """Pool the nulls of some conditions.
@@ -94,7 +102,7 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
         agree = np.array([[_can_share_null(a, b) for b in scorers] for a in scorers])
         typical = int(agree.sum(axis=1).argmax())
         self.scorer_, self.bands_ = scorers[typical], scorers[typical].bands_
-        _check_comparable(scorers, self.scorer_, f"condition {typical}")
+        check_comparable(scorers, self.scorer_, f"condition {typical}")
         pool = [scorers[index] for index in np.flatnonzero(agree[typical])]
         self.null_mean_, self.null_std_ = pool_moments(
             np.array([scorer.null_mean_ * self._scale(scorer) for scorer in pool]),
@@ -137,7 +145,7 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self, "z_")
         scorers = self._measure(X, self.scorer_)
-        _check_comparable(scorers, self.scorer_, "the data at fit")
+        check_comparable(scorers, self.scorer_, "the data at fit")
         return self._standardize(scorers)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -147,31 +155,10 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
         return np.array([f"env_neural_{channel}" for channel in channels], dtype=object)
 
     def _measure(self, X: Conditions, like: PLVScorer | None = None) -> list[PLVScorer]:
-        if not isinstance(self.scorer, PLVScorer):
-            raise TypeError(f"scorer must be a PLVScorer, but is {self.scorer!r}.")
-        scorers = []
-        for index, (eeg, envelope) in enumerate(_check_conditions(X)):
-            try:
-                scorers.append(self._fit_scorer(eeg, envelope, like))
-                like = like or scorers[0]
-            except (TypeError, ValueError) as error:
-                kind = TypeError if isinstance(error, TypeError) else ValueError
-                raise kind(f"Condition {index} (X is its EEG, y its envelopes): {error}") from error
-        return scorers
-
-    def _fit_scorer(self, X: Signals, y: Signals, like: PLVScorer | None) -> PLVScorer:
-        """Measure one condition, with the channels in the order of an earlier one."""
-        scorer = clone(self.scorer).set_params(n_bootstraps=0)
-        if like is None:
-            return scorer.fit(X, y)
-        eeg = as_trials(X, project=applies_projectors(like)).in_order_of(like.channels_in_)
-        if (
-            scorer.picks is not None
-            and like.ch_names_
-            and eeg.channels.names == like.channels_in_.names
-        ):
-            scorer.set_params(picks=like.ch_names_)  # an index would count in this one's own order
-        return scorer.fit(eeg, y)
+        scorer = one_of(estimator=self.estimator, scorer=self.scorer)
+        if not isinstance(scorer, PLVScorer):
+            raise TypeError(f"The estimator or scorer must be a PLVScorer, but is {scorer!r}.")
+        return measure_conditions(scorer, X, like)
 
     def _scale(self, scorer: PLVScorer) -> float:
         return np.sqrt(scorer.n_epochs_ / self.scorer_.n_epochs_)
@@ -200,42 +187,6 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         return tags
-
-
-def _check_conditions(X: Any) -> Any:
-    layout = "X must be a list with one pair (eeg_trials, envelope_trials) per condition"
-    if not is_sequence(X) and not (isinstance(X, np.ndarray) and X.ndim > 1 and X.dtype == object):
-        if isinstance(X, np.ndarray) and X.ndim in (4, 5) and X.shape[1] == 2:
-            return X
-        raise TypeError(f"{layout}, but is of type {type(X).__name__}.")
-    if not len(X):
-        raise ValueError(f"{layout}, but is empty.")
-    for index, item in enumerate(X):
-        if not is_sequence(item) or len(item) != 2:
-            raise TypeError(
-                f"{layout}, but item {index} is no pair. For one condition, pass "
-                "[(eeg_trials, envelope_trials)]."
-            )
-    return X
-
-
-def _check_comparable(scorers: list[PLVScorer], reference: PLVScorer, name: str) -> None:
-    for index, scorer in enumerate(scorers):
-        if not np.isclose(scorer.sfreq_, reference.sfreq_, rtol=1e-6):
-            raise ValueError(
-                f"Condition {index} is sampled at {scorer.sfreq_:g} Hz, but {name} at "
-                f"{reference.sfreq_:g} Hz. Resample them to one rate."
-            )
-        # A bad channel elsewhere on the head does not matter to channels picked by name.
-        if not (scorer.ch_names_ and scorer.ch_names_ == reference.ch_names_):
-            difference = channel_difference(scorer.channels_in_, reference.channels_in_)
-            if difference or scorer.z_.shape[1] != reference.z_.shape[1]:
-                raise ValueError(f"Condition {index} has other channels than {name}: {difference}")
-        if not np.array_equal(scorer.bands_, reference.bands_):
-            raise ValueError(
-                f"Condition {index} has epochs of {scorer.n_times_} samples and {name} of "
-                f"{reference.n_times_}, which resolve other bands. Set the scorer's epoch_duration."
-            )
 
 
 def _can_share_null(a: PLVScorer, b: PLVScorer) -> bool:

@@ -1,3 +1,4 @@
+from ._across_channels import AcrossChannels as AcrossChannels
 from ._band_pass import BandPass as BandPass
 from ._chains import make_monesi_pipeline as make_monesi_pipeline
 from ._chains import make_sonck_pipeline as make_sonck_pipeline

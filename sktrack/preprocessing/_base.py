@@ -6,21 +6,27 @@ from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from .._core import Array, Signals
 from .._input import (
     Channels,
+    SignalTransformer,
     Trials,
+    as_samples,
     as_trials,
+    channel_names_out,
     check_signals,
     check_stateless,
+    eeg_inside,
+    forget_fit,
     good_data_channels,
+    holds_samples,
     is_epochs,
     is_mne,
     is_raw,
     is_sequence,
+    map_samples,
     resolve_sfreq,
 )
 
@@ -95,20 +101,43 @@ def _all_names(X: Signals) -> list[str]:
     return list(getattr(X[0] if holds_mne(X) else X, "ch_names", ()))
 
 
-class StatelessTransformer(TransformerMixin, BaseEstimator, ABC):
+class ChannelKeeper(SignalTransformer):
+    """A transformer whose output has the channels of its input."""
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of the channels seen at ``fit``, or "x0", "x1", ... for arrays."""
+        return channel_names_out(self, input_features)
+
+
+def unfitted(step: Any) -> Any:
+    """Copy a step that learns nothing, less the channels that it would hold every listener to."""
+    fresh = copy(step)
+    forget_fit(fresh)
+    return fresh
+
+
+class StatelessTransformer(ChannelKeeper, ABC):
     """A transformer that treats every recording by itself, and so works without ``fit``."""
 
     #: The parameters that name channels.
     _channel_parameters: ClassVar[tuple[str, ...]] = ()
+    #: Gives the transform of the speech beside some EEG, if that has to change along with it.
+    _speech_transform: Any = None
 
     def fit(self, X: Signals, y: Any = None) -> Self:
         """Check the parameters, and note the channels and rate of ``X``. Nothing is learned."""
+        X = eeg_inside(as_samples(X)[:1])[:1] if holds_samples(X) else X
         self._prepare(check_signals(self, self._to_check(X), project=False))
         self._ch_names = _all_names(X)
         return self
 
     def transform(self, X: Signals) -> Signals:
-        """Return the transformed signals in the form of ``X``, which is left as it is."""
+        """Return the transformed signals in the form of ``X``, which is left as it is.
+
+        Of listeners and pairs, the EEG is transformed.
+        """
+        if holds_samples(X):
+            return map_samples(X, lambda _: unfitted(self).transform, self._speech_transform)
         if is_mne(X) or holds_mne(X):
             self._check(self._to_check(X))
             step = self._by_name(getattr(self, "_ch_names", None) or _all_names(X))
@@ -126,13 +155,9 @@ class StatelessTransformer(TransformerMixin, BaseEstimator, ABC):
         for parameter in self._channel_parameters:
             chosen = getattr(self, parameter)
             if names and chosen is not None and not isinstance(chosen, str):
-                channels = Channels(len(names), tuple(names))
-                items = chosen if np.iterable(chosen) else [chosen]
-                named = [
-                    k if isinstance(k, str) else names[channels.pick(k, parameter)[0]]
-                    for k in items
-                ]
-                setattr(step, parameter, named)
+                setattr(
+                    step, parameter, Channels(len(names), tuple(names)).by_name(chosen, parameter)
+                )
         return step
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """Changing the sampling rate."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .._core import Signals, check_number
 from .._input import Trials, rescale_flags
-from ._base import StatelessTransformer
+from ._base import StatelessTransformer, holds_mne, unfitted
 from ._polyphase import design_polyphase
 
 
@@ -21,7 +22,8 @@ class Resample(StatelessTransformer):
 
     Seams and spans that are marked as bad count as ends, so that nothing leaks across them.
     MNE objects keep all their channels, annotations and triggers. A Raw that is not preloaded is
-    read in blocks, so that it is never in memory at its original rate.
+    read in blocks, so that it is never in memory at its original rate. In listeners and
+    pairs, the speech is resampled along with the EEG.
 
     Parameters
     ----------
@@ -53,6 +55,11 @@ class Resample(StatelessTransformer):
         self.sfreq = sfreq
         self.sfreq_out = sfreq_out
         self.upsample = upsample
+
+    def _speech_transform(self, eeg: Signals) -> Callable[[Signals], Signals]:
+        first = eeg[0] if holds_mne(eeg) else eeg
+        rate = first.info["sfreq"] if hasattr(first, "ch_names") else self.sfreq
+        return unfitted(self).set_params(sfreq=rate).transform
 
     def _rate_out(self, sfreq: float) -> float:
         rate = check_number(self.sfreq_out, "sfreq_out", above=0)

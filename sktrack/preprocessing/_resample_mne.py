@@ -9,11 +9,11 @@ import numpy as np
 from .._core import Array
 from .._input import (
     as_trials,
-    event_rate,
     good_data_channels,
     info_at_rate,
     is_epochs,
     read_flags,
+    rebuilt,
     refuse_gaps,
     slice_flags,
     spans_of,
@@ -34,7 +34,11 @@ def resample_mne(inst: Any, sfreq_out: float, name: str) -> Any:
         output = inst.copy()
         output.data, output.tstep = design.apply(inst.data), 1 / sfreq_out
         return output
-    output = _empty_like(inst, sfreq_out, design.n_outputs(len(inst.times)))
+    shape = ((len(inst),) if is_epochs(inst) else ()) + (
+        inst.info["nchan"],
+        design.n_outputs(len(inst.times)),
+    )
+    output = rebuilt(inst, np.zeros(shape), info_at_rate(inst.info, sfreq_out))
     trials, outputs = (x.get_data(copy=False) if is_epochs(x) else [x.data] for x in (inst, output))
     for trial, out, *flags in zip(
         trials, outputs, read_flags(inst), read_flags(output), strict=True
@@ -43,32 +47,6 @@ def resample_mne(inst: Any, sfreq_out: float, name: str) -> Any:
         for channel in _stim_channels(inst.info):
             out[channel] = _resample_triggers(trial[channel], design)
     return output
-
-
-def _empty_like(inst: Any, sfreq: float, n_times: int) -> Any:
-    """Return Epochs or an Evoked that say all that ``inst`` does, at another rate and of zeros."""
-    info, shape = info_at_rate(inst.info, sfreq), (inst.info["nchan"], n_times)
-    with mne.use_log_level("error"):
-        if isinstance(inst, mne.Evoked):
-            output = mne.EvokedArray(
-                np.zeros(shape), info, comment=inst.comment, nave=inst.nave, kind=inst.kind
-            )
-        else:
-            output = mne.EpochsArray(
-                np.zeros((len(inst), *shape)),
-                info,
-                inst.events.copy(),
-                event_id=inst.event_id,
-                proj=False,
-                on_missing="ignore",
-                metadata=inst.metadata,
-                selection=inst.selection,
-                drop_log=inst.drop_log,
-                raw_sfreq=event_rate(inst),
-            ).set_annotations(inst.annotations, on_missing="ignore")
-        output.baseline = inst.baseline
-        # The constructors would round the first time to a multiple of the new period.
-        return output.shift_time(inst.times[0], relative=False)
 
 
 def _resample_raw(raw: Any, sfreq_out: float, name: str) -> Any:

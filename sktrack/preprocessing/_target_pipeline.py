@@ -14,7 +14,15 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals
-from .._input import as_trials, holds_trials, is_from_mne, is_mne, is_raw, read_flags, runs_of
+from .._input import (
+    as_target,
+    holds_trials,
+    is_from_mne,
+    is_mne,
+    is_raw,
+    read_flags,
+    runs_of,
+)
 from ._base import holds_mne
 
 
@@ -76,7 +84,9 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
             self.transformer_ = clone(self.transformer)
         self.on_trials_ = holds_trials(X)
         target = self._within_runs(self._apply("fit_transform", y), y, X)
-        self.estimator_ = clone(self.estimator).fit(X, target, **self._route("fit", params))
+        self.estimator_ = clone(self.estimator).fit(
+            X, target, **self._route("fit", self._with_targets(params, X))
+        )
         return self
 
     def transform_target(self, y: Signals, X: Signals = None) -> Signals:
@@ -88,10 +98,38 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
         return self._within_runs(self._apply("transform", y), y, X)
 
     @available_if(_estimator_has("predict"))
-    def predict(self, X: Signals, **params: Any) -> Signals:
-        """Predict the transformed target."""
+    def predict(self, X: Signals, *streams: Any, **params: Any) -> Signals:
+        """Predict the transformed target, or choose among ``candidates``, which are transformed."""
+        return self._call("predict", X, streams, params)
+
+    @available_if(_estimator_has("decision_function"))
+    def decision_function(self, X: Signals, *streams: Any, **params: Any) -> Any:
+        """Return the estimator's decision values; ``candidates`` are transformed as ``y`` is."""
+        return self._call("decision_function", X, streams, params)
+
+    @available_if(_estimator_has("transform"))
+    def transform(self, X: Signals, y: Signals = None) -> Any:
+        """Return the estimator's transform of ``X`` or, as in CCA, of both signals."""
         check_is_fitted(self, "estimator_")
-        return self.estimator_.predict(X, **self._route("predict", params))
+        return self.estimator_.transform(X, *(() if y is None else [self.transform_target(y, X)]))
+
+    @available_if(_estimator_has("transform"))
+    def fit_transform(self, X: Signals, y: Signals, **params: Any) -> Any:
+        """Fit, and return the estimator's transform of ``X``."""
+        return self.fit(X, y, **params).transform(X)
+
+    @available_if(_estimator_has("get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the estimator's names for its output."""
+        check_is_fitted(self, "estimator_")
+        return self.estimator_.get_feature_names_out(input_features)
+
+    @available_if(_estimator_has("transform"))
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose the container of the estimator's output, as a Pipeline does for its steps."""
+        for estimator in (self.estimator, getattr(self, "estimator_", self.estimator)):
+            estimator.set_output(transform=transform)
+        return self
 
     @available_if(_estimator_has("score"))
     def score(self, X: Signals, y: Signals, sample_weight: Any = None, **params: Any) -> float:
@@ -111,6 +149,30 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
         """The names of the channels of ``X`` at ``fit``, if they had any."""
         return self.estimator_.feature_names_in_
 
+    def _call(
+        self, method: str, X: Signals, streams: tuple[Any, ...], params: dict[str, Any]
+    ) -> Any:
+        check_is_fitted(self, "estimator_")
+        if len(streams) > 1:
+            raise TypeError(
+                f"{method} takes X and the candidates, but got {len(streams) + 1} values."
+            )
+        params = params | {"candidates": streams[0]} if streams else params
+        return getattr(self.estimator_, method)(
+            X, **self._route(method, self._with_targets(params, X))
+        )
+
+    def _with_targets(self, params: dict[str, Any], X: Signals) -> dict[str, Any]:
+        """Transform the further arguments that hold what ``y`` does."""
+        changed = dict(params)
+        for key, value in params.items():
+            name = key.rpartition("__")[2]
+            if name == "candidates" and isinstance(value, list | tuple | np.ndarray):
+                changed[key] = [self._within_runs(self._apply("transform", s), s, X) for s in value]
+            elif name == "y_val" and value is not None:
+                changed[key] = self._apply("transform", value)
+        return changed
+
     def _apply(self, method: str, y: Signals) -> Signals:
         if self.transformer_ is None:
             return y
@@ -121,8 +183,8 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
         squeezed = isinstance(y, np.ndarray) and y.dtype.kind in "biuf"
         squeezed = squeezed and y.ndim <= (2 if self.on_trials_ else 1)
         output = getattr(self.transformer_, method)(y[:, None] if squeezed else y)
-        if squeezed and isinstance(output, np.ndarray) and output.shape[1:2] == (1,):
-            return output[:, 0]
+        if squeezed and getattr(output, "shape", ())[1:2] == (1,):
+            return np.asanyarray(output)[:, 0]
         return output
 
     def _within_runs(self, target: Signals, y: Signals, X: Signals) -> Signals:
@@ -134,7 +196,7 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
         if is_mne(y) or holds_mne(y):
             return target
         try:
-            given, whole = (as_trials(s, "y", rows=not is_raw(X), vector=True) for s in (y, target))
+            given, whole = (as_target(s, not is_raw(X)) for s in (y, target))
         except (TypeError, ValueError):  # no signal, but such as the tables that one is made from
             return target
         lengths = [int(raw.n_times) for raw in raws]
@@ -148,7 +210,7 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
                 # A run that is too short to be transformed alone keeps its part of the whole.
                 with suppress(ValueError):
                     output = self._apply("transform", piece.like(piece.data))
-                    output = as_trials(output, "y", rows=not is_raw(X), vector=True)
+                    output = as_target(output, not is_raw(X))
                     trials[index][:, start:stop] = output[0]
         return whole.like(trials)
 
@@ -160,7 +222,7 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
     def get_metadata_routing(self) -> MetadataRouter:
         """Route metadata to the estimator."""
         mapping = MethodMapping()
-        for method in ("fit", "predict", "score"):
+        for method in ("fit", "predict", "decision_function", "score"):
             mapping.add(caller=method, callee=method)
         router = MetadataRouter(owner=type(self).__name__)
         return router.add(estimator=self.estimator, method_mapping=mapping)
@@ -169,6 +231,8 @@ class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
         tags, inner = super().__sklearn_tags__(), deepcopy(get_tags(self.estimator))
         tags.input_tags, tags.target_tags = inner.input_tags, inner.target_tags
         tags.target_tags.required = True
+        if hasattr(self, "transform"):
+            tags.transformer_tags = inner.transformer_tags
         if inner.estimator_type == "regressor":
             tags.estimator_type, tags.regressor_tags = inner.estimator_type, inner.regressor_tags
         return tags

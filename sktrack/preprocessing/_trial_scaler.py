@@ -4,24 +4,28 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 
 from .._core import Array, Signals, channel_statistics, check_option
 from .._input import (
     Channels,
     Trials,
     applies_projectors,
+    as_samples,
     as_trials,
     check_signals,
     check_stateless,
     check_unmarked,
+    eeg_inside,
+    holds_samples,
     is_mne,
+    map_samples,
 )
-from ._base import header, holds_mne
+from ._base import ChannelKeeper, header, holds_mne, unfitted
 
 
-class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class TrialScaler(ChannelKeeper):
     """Give every channel zero mean and unit variance. A flat channel becomes zero.
 
     Samples that are marked as bad are scaled, but not learned from. In MNE objects the good data
@@ -63,7 +67,7 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : trials or continuous data
+        X : trials, continuous data, listeners or pairs
         y : ignored
 
         Returns
@@ -71,6 +75,8 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self
         """
         self._check_options()
+        if holds_samples(X):
+            X = eeg_inside(as_samples(X)[:1])[:1] if self.per_trial else eeg_inside(X)
         if self.per_trial:
             check_signals(self, _headers(X))
             return self
@@ -84,7 +90,7 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : trials or continuous data
+        X : trials, continuous data, listeners or pairs
             Continuous data count as one trial.
 
         Returns
@@ -93,6 +99,8 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             In the form of ``X``.
         """
         self._check_options()
+        if holds_samples(X):
+            return map_samples(X, lambda _: (unfitted(self) if self.per_trial else self).transform)
         if not self.per_trial:
             return self._scale(check_signals(self, X, reset=False))
         fitted = hasattr(self, "channels_in_")
@@ -104,6 +112,16 @@ class TrialScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return self._scale(as_trials(X, project=project))
         items = (as_trials(item, f"Item {i} of X", project=project) for i, item in enumerate(X))
         return [self._scale(item) for item in items]
+
+    @available_if(lambda self: not self.per_trial)
+    def inverse_transform(self, X: Signals) -> Signals:
+        """Undo the scaling. Only with ``per_trial=False`` is it known afterwards."""
+        if holds_samples(X):
+            return map_samples(X, lambda _: self.inverse_transform)
+        source = check_signals(self, X, reset=False)
+        with np.errstate(invalid="ignore", over="ignore"):
+            restored = [trial * self.scale_[:, None] + self.mean_[:, None] for trial in source]
+            return source.like([trial.astype(source.dtype, copy=False) for trial in restored])
 
     @np.errstate(invalid="ignore", over="ignore")  # of what is marked
     def _scale(self, source: Trials) -> Signals:

@@ -6,13 +6,22 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_union
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals, check_count
-from .._input import AnnotationTransformer, SoundTransformer, Trials, as_trials, is_sequence
+from .._input import (
+    AnnotationTransformer,
+    SignalTransformer,
+    SoundTransformer,
+    Trials,
+    as_trials,
+    is_sequence,
+    steps_of,
+)
+from ._base import StatelessTransformer
 
 
 def join_channels(features: Sequence[Signals], *, tolerance: int = 2) -> Array:
@@ -74,7 +83,7 @@ def _describe(part: Trials) -> str:
     return f"{part.name} is " + ("continuous" if part.continuous else f"{len(part)} trials")
 
 
-class ChannelUnion(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class ChannelUnion(SignalTransformer):
     """Compute several features of each stimulus, and join them along the channel axis.
 
     This is :class:`~sklearn.pipeline.FeatureUnion` for trials. A sample of ``X`` is a sound, an
@@ -181,8 +190,9 @@ class ChannelUnion(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
 
     def _feature_names(self, name: str, member: Any, names: Any) -> Any:
         # A step that names nothing, such as a filter, is taken to keep its channels.
-        for _, step in member.steps if isinstance(member, Pipeline) else [(name, member)]:
-            if hasattr(step, "get_feature_names_out"):
+        for step in member if isinstance(member, Pipeline) else [member]:
+            passes = names is None and isinstance(step, StatelessTransformer)
+            if hasattr(step, "get_feature_names_out") and not passes:
                 names = step.get_feature_names_out(names)
         if names is None:
             check_is_fitted(self, "n_channels_")
@@ -223,17 +233,9 @@ class ChannelUnion(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
-        steps = [step for _, member in self._named() for step in _steps(member)]
+        steps = [step for _, member in self._named() for step in steps_of(member)]
         tags.requires_fit = any(get_tags(step).requires_fit for step in steps)
         return tags
-
-
-def _steps(member: Any) -> list[Any]:
-    """List the estimators in a transformer, through pipelines and unions."""
-    if isinstance(member, Pipeline | ChannelUnion):
-        named = member.steps if isinstance(member, Pipeline) else member._named()
-        return [inner for _, step in named for inner in _steps(step)]
-    return [member] if isinstance(member, BaseEstimator) else []
 
 
 def _route(members: dict[str, Any], X: Any) -> list[tuple[str, Any]]:
@@ -243,7 +245,7 @@ def _route(members: dict[str, Any], X: Any) -> list[tuple[str, Any]]:
         if is_sequence(X) and len(X) == 2 and sum(map(_holds_tables, X)) == 1:
             raise TypeError("X holds all sounds, then all tables. Pass list(zip(sounds, tables)).")
         return [(name, X) for name in members]
-    steps = {name: _steps(member) for name, member in members.items()}
+    steps = {name: steps_of(member) for name, member in members.items()}
     hearing = (s for group in steps.values() for s in group if isinstance(s, SoundTransformer))
     sfreq = getattr(next(hearing, None), "sfreq", None)
     pairs = [_split(item, index, sfreq) for index, item in enumerate([X] if single else X)]

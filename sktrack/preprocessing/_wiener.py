@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import clone
 from sklearn.utils import Tags
 
 from .._core import (
@@ -23,17 +23,22 @@ from .._input import (
     PAUSE,
     Flags,
     Trials,
+    as_samples,
     check_signals,
     check_unmarked,
+    eeg_inside,
+    holds_samples,
+    map_samples,
     spans_of,
     stretches_of,
 )
+from ._base import ChannelKeeper
 from ._blinks import find_blinks
 from ._masks import BLINK, cleanable, open_artefacts, read_mask, rename_cleaned, unmark
 from ._wiener_solver import solve_wiener, stacked_covariance, subtract_artefact
 
 
-class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
+class MultichannelWienerFilter(ChannelKeeper):
     r"""Remove blinks, or any marked artefact, with a multichannel Wiener filter.
 
     Let :math:`y(t)` stack the channels at the delays ``-n_delays`` to ``n_delays``, with
@@ -131,6 +136,10 @@ class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
             with it. None uses the annotations that mention "blink" or "EOG", and without any,
             finds blinks in ``blink_channels``.
         """
+        if holds_samples(X):
+            if mask is not None and not isinstance(mask, str) and not isinstance(mask[0], str):
+                raise TypeError("With listeners or pairs, mask must name annotations, or be None.")
+            X, self._sample_mask = eeg_inside(as_samples(X)[:1]), mask
         source = check_signals(self, X)
         n_delays, max_rank = self._check_parameters(source)
         source, marks, cleaned = self._mark(source, mask)
@@ -152,7 +161,16 @@ class MultichannelWienerFilter(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Signals) -> Signals:
-        """Return ``X`` without its artefacts, in the same form."""
+        """Return ``X`` without its artefacts, in the same form.
+
+        Each listener or pair is cleaned by a filter that is fitted to its own EEG, since heads and
+        caps differ.
+        """
+        if holds_samples(X):
+            mask = getattr(self, "_sample_mask", None)
+            return map_samples(
+                X, lambda one: clone(self).fit(eeg_inside([one]), mask=mask).transform
+            )
         source = check_signals(self, X, reset=False)
         known = getattr(self, "cleaned_", None)  # the first release did not store them
         cleaned = cleanable(source, BLINK.search if known is None else known.__contains__)

@@ -5,14 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from .._core import Array, Signals, check_number
-from .._input import check_signals, check_stateless, resolve_sfreq
+from .._input import (
+    SignalTransformer,
+    channel_names_out,
+    check_signals,
+    check_stateless,
+    resolve_sfreq,
+)
 
 
-class _BandTransformer(TransformerMixin, BaseEstimator):
+class _BandTransformer(SignalTransformer):
     """A stateless transformer that treats each channel on its own."""
 
     def fit(self, X: Signals, y: Any = None) -> Self:
@@ -21,20 +26,10 @@ class _BandTransformer(TransformerMixin, BaseEstimator):
         return self
 
     def _names(self, input_features: Any, suffix: str) -> Array:
-        count = getattr(self, "n_features_in_", None)
-        names = getattr(self, "feature_names_in_", None)
-        if input_features is not None:
-            if names is not None and list(input_features) != list(names):
-                raise ValueError("input_features is not equal to feature_names_in_.")
-            if count not in (None, len(input_features)):
-                raise ValueError(
-                    f"input_features should have length equal to the number of channels, {count}, "
-                    f"but has {len(input_features)}."
-                )
-            names = input_features
-        if names is None and count in (None, 1):
+        unnamed = input_features is None and not hasattr(self, "feature_names_in_")
+        if unnamed and getattr(self, "n_features_in_", 1) == 1:
             return np.array([suffix], dtype=object)
-        names = [f"x{i}" for i in range(count or 0)] if names is None else names
+        names = channel_names_out(self, input_features)
         return np.array([f"{name}_{suffix}" for name in names], dtype=object)
 
     def __sklearn_tags__(self) -> Tags:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from .._core import Array, check_option, correlate
+from .._core import Array, also_named, check_option, correlate
 from .._input import as_floats
 from ._tables import (
     as_table,
@@ -119,6 +119,7 @@ def _epsilon(cells: Array, levels: list[int], effect: tuple[int, ...]) -> Array:
     return standardized(trace**2, df * np.square(covariance).sum(axis=(1, 2))).clip(1 / df, 1)
 
 
+@also_named(metric="method")
 def correlation_map(
     values: Any,
     behaviour: Any,
@@ -136,7 +137,7 @@ def correlation_map(
         The neural measure.
     behaviour : array or Series of shape (n_listeners,)
         One score per listener. pandas objects are matched by their index.
-    method : {"pearson", "spearman"}
+    metric, method : {"pearson", "spearman"}
         The coefficient. Its ``p`` comes from the t distribution with ``n - 2`` degrees of freedom.
     ch_names : sequence of str, optional
         The channels' names. By default the columns of ``values``.

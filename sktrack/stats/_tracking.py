@@ -26,14 +26,17 @@ from .._input import (
     SEAM,
     Trials,
     as_pair,
-    average_correlation,
+    average_score,
     export,
     group_arguments,
     label_repeats,
+    layers,
     marks_of,
+    predicts_brain,
     resolve_sfreq,
     runs_as_trials,
     split_samples,
+    steps_of,
 )
 
 # Up to this many permuted stimuli are decoded side by side, in this many values.
@@ -107,7 +110,7 @@ def tracking_permutation_test(
     check_option(null, "null", ("shift", "mismatch"))
     check_count(n_permutations, "n_permutations")
     if check_option(stimulus, "stimulus", ("auto", "X", "y")) == "auto":
-        stimulus = "X" if _parameter(estimator, "direction") == "forward" else "y"
+        stimulus = "X" if predicts_brain(estimator) else "y"
     source, target = as_pair(X, y)
     by_runs = groups is None and (cv is None or isinstance(cv, str | Integral))
     if by_runs and source.continuous and not runs_as_trials(source).continuous:
@@ -118,7 +121,7 @@ def tracking_permutation_test(
     if null == "shift":
         margin = 0
         if check_number(min_shift, "min_shift", at_least=0):
-            rate = resolve_sfreq(_parameter(estimator, "sfreq"), sounds) or sounds.rate
+            rate = resolve_sfreq(_stated_rate(estimator), sounds) or sounds.rate
             margin = int(np.ceil(min_shift * rate))
         plans = _shifts(sounds.lengths, labels, margin, n_permutations, rng)
     else:
@@ -139,7 +142,7 @@ def tracking_permutation_test(
     together = together and not _has_marks(sounds)
     size = _MOST_VALUES // (sounds.n_channels * sounds.lengths.sum()) if together else 10
     batches = np.array_split(plans, -(-len(plans) // np.clip(size, 1, _MOST_AT_ONCE)))
-    params = {} if groups is None else group_arguments(estimator, groups)
+    params = group_arguments(estimator, groups)
     run: Any = _score_together if together else partial(_score_each, stimulus, params)
     tasks = ((estimator, X, y, splits, batch) for batch in batches)
     results = parallel_map(run, tasks, n_jobs=n_jobs, verbose=verbose, total=len(batches))
@@ -149,10 +152,12 @@ def tracking_permutation_test(
     return Bunch(score=float(scores[0]), null=scores[1:], pvalue=float(pvalue))
 
 
-def _parameter(estimator: Any, name: str) -> Any:
-    """Find a parameter, of the last step that has it if the estimator is a composite."""
-    found = [v for k, v in estimator.get_params().items() if k.split("__")[-1] == name]
-    return found[-1] if found else None
+def _stated_rate(estimator: Any) -> float | None:
+    """Return the ``sfreq`` of the first step that states one, which is that of the input."""
+    rates = (
+        getattr(layer, "sfreq", None) for step in steps_of(estimator) for layer in layers(step)
+    )
+    return next(filter(None, rates), None)
 
 
 def _shifts(
@@ -230,6 +235,6 @@ def _score_together(
     for train, test in splits:
         model = clone(estimator).fit(brain.take(train), [targets[i] for i in train])
         pair = model._predict_beside(brain.take(test), [targets[i] for i in test])
-        r = average_correlation(pair[0], pair[1], model.metric, None)
+        r = average_score(pair[0], pair[1], model.metric, None)
         scores.append(r.reshape(len(plans), -1).mean(axis=1))
     return np.mean(scores, axis=0)

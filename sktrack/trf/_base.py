@@ -13,7 +13,7 @@ from .._core import Array, Signals
 from .._input import (
     Channels,
     Trials,
-    average_correlation,
+    average_score,
     check_paired,
     check_signals,
     good_data_channels,
@@ -76,7 +76,7 @@ class BaseTRF(RegressorMixin, BaseEstimator):
             The mean r. A constant prediction or target counts as 0.
         """
         metric = getattr(self, "metric", "pearson")
-        r = average_correlation(*self._predict_beside(X, y), metric, sample_weight)
+        r = average_score(*self._predict_beside(X, y), metric, sample_weight)
         return float(r.mean())
 
     def to_evoked(self, feature: int | str = 0, info: Any = None) -> Any:

@@ -3,32 +3,33 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals, channel_statistics, check_count, check_memory, check_number
 from .._input import (
     Channels,
+    SignalTransformer,
     Trials,
     applies_projectors,
     as_trials,
-    average_correlation,
+    average_score,
     check_paired,
     check_signals,
     forget_fit,
     match_channels,
     resolve_sfreq,
+    weigh_samples,
 )
 from .._lagged import Lags, check_longer_than_lags, convolve, lags_between
 from ._cca_solver import Side, joint_covariance, solve_cca
-from ._stretches import check_stretches
+from ._stretches import Stretches, check_stretches
 
 
-class LaggedCCA(TransformerMixin, BaseEstimator):
+class LaggedCCA(SignalTransformer):
     r"""Filter both the EEG and the speech, such that the results correlate as much as they can.
 
     ``X`` is the EEG and ``y`` the speech. Each component is a pair of filters [1]_,
@@ -93,6 +94,8 @@ class LaggedCCA(TransformerMixin, BaseEstimator):
     sfreq_: float
     channels_out_: Channels
 
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
     def __init__(
         self,
         tmin: float = 0.0,
@@ -108,28 +111,32 @@ class LaggedCCA(TransformerMixin, BaseEstimator):
         self.n_components = n_components
         self.shrinkage = shrinkage
 
-    def fit(self, X: Signals, y: Signals) -> Self:
+    def fit(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
         """Find the filters.
 
         Parameters
         ----------
         X, y : trials or continuous data
             The EEG and the speech, sample for sample.
+        sample_weight : array, optional
+            One weight per trial, or per time point of continuous data. Weight 0 equals leaving out.
 
         Returns
         -------
         self
         """
         forget_fit(self)
-        eeg, speech = check_paired(self, X, y)
+        eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
         tmin, tmax = check_number(self.tmin, "tmin"), check_number(self.tmax, "tmax")
         x_lags = lags_between(tmin, tmax, eeg, "backward")
         y_lags = _speech_lags(len(x_lags), speech)
         n_components = self._check_sizes(eeg, speech, len(x_lags))
         shrinkage = self._check_shrinkage()
         check_stretches(eeg, x_lags)
-        x_side, y_side = _side(eeg.unmarked(), x_lags), _side(speech.unmarked(), y_lags)
-        xx, xy, yy = joint_covariance(x_side, y_side, len(x_lags))
+        data = Stretches(eeg, speech, weights)
+        x_side = _side(data.source, x_lags, data.weights)
+        y_side = _side(data.target, y_lags, data.weights)
+        xx, xy, yy = joint_covariance(x_side, y_side, len(x_lags), data.weights)
         a, b, self.correlations_ = solve_cca(xx, xy, yy, shrinkage, n_components)
         self.times_ = x_lags.values / self.sfreq_
         self.x_mean_, self.y_mean_ = x_side.mean, y_side.mean
@@ -194,7 +201,7 @@ class LaggedCCA(TransformerMixin, BaseEstimator):
         eeg, speech = check_paired(self, X, y, reset=False)
         components = replace(speech, data=list(self._speech_components(speech.alone())))
         brain = self._eeg_components(eeg.alone())
-        r = average_correlation(components, brain, "pearson", sample_weight)
+        r = average_score(components, brain, "pearson", sample_weight)
         return float(r.mean())
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -252,8 +259,8 @@ def _speech_lags(n_lags: int, speech: Trials) -> Lags:
     return Lags.spanning(0, n_lags - 1, speech.n_channels, backward=False)
 
 
-def _side(trials: Trials, lags: Lags) -> Side:
-    mean, spread = channel_statistics(trials)
+def _side(trials: Trials, lags: Lags, weights: list[Array] | None) -> Side:
+    mean, spread = channel_statistics(trials, weights)
     return Side(trials, lags.first, mean, np.where(spread > 0, spread, 1.0))
 
 

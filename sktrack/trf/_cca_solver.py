@@ -50,12 +50,14 @@ class _Stacked:
         return stack
 
 
-def joint_covariance(x: Side, y: Side, n_lags: int) -> tuple[Array, Array, Array]:
+def joint_covariance(
+    x: Side, y: Side, n_lags: int, weights: list[Array] | None
+) -> tuple[Array, Array, Array]:
     """Return the covariances xx, xy and yy of the standardised lag matrices."""
     n_x, width = len(x.mean), len(x.mean) + len(y.mean)
     rows = x.trials.segments()
     lags = Lags.spanning(0, n_lags - 1, width, backward=True)
-    equations = LaggedMoments.of(_Stacked((x, y), n_lags), None, lags, rows).equations()
+    equations = LaggedMoments.of(_Stacked((x, y), n_lags), None, lags, rows, weights).equations()
     blocks = equations.covariance.dense().reshape(n_lags, width, n_lags, width)
 
     def part(left: slice, right: slice) -> Array:

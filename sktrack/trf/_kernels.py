@@ -28,7 +28,7 @@ class Kernels:
         if len(set(self.channels.types[picks])) > 1:
             warn(
                 "The region mixes channel types, so the one with the largest unit decides the "
-                "result. Name channels of one type with region=."
+                "result. Name channels of one type with picks=."
             )
         return self.values[picks].astype(float)
 

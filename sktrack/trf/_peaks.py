@@ -9,7 +9,7 @@ from scipy.signal import find_peaks
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from .._core import Array, check_number, check_option
+from .._core import Array, check_number, check_option, one_of
 from ._kernels import Kernels, read_kernels
 
 _MEASURES = ("amplitude", "latency")
@@ -50,9 +50,9 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
         =================================== ============ ============
     feature : int or str, optional
         Which feature of a fitted TRF. By default its only one, or the one named as the preset.
-    region : labels, "lh", "rh", channel names, indices or a mask, optional
-        The sources or sensors to sum. By default all.
-    reference : as ``region``, optional
+    picks, region : labels, "lh", "rh", channel names or types, indices or a mask, optional
+        The sources or sensors to sum. By default all. The two names mean the same.
+    reference : as ``picks``, optional
         The sources or sensors whose mean response gives the polarity; in [1]_, the transverse
         temporal gyrus. By default the one with the strongest kernel in the region.
     sfreq, tmin : float, optional
@@ -84,6 +84,7 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
         windows: str | Mapping[str, tuple[float, float, int]] = "envelope",
         *,
         feature: int | str | None = None,
+        picks: Any = None,
         region: Any = None,
         reference: Any = None,
         sfreq: float | None = None,
@@ -91,6 +92,7 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
     ) -> None:
         self.windows = windows
         self.feature = feature
+        self.picks = picks
         self.region = region
         self.reference = reference
         self.sfreq = sfreq
@@ -144,10 +146,11 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
             ``found``, which is False where no peak had the polarity.
         """
         windows, rows = self._windows(), []
+        region = one_of(picks=self.picks, region=self.region)
         samples = read_kernels(X, self.feature, self.sfreq, self.tmin, hint=self.windows)
         for sample, kernels in enumerate(samples):
-            size = np.abs(kernels.region(self.region)).sum(axis=0)
-            direction = kernels.direction(self.region, self.reference)
+            size = np.abs(kernels.region(region)).sum(axis=0)
+            direction = kernels.direction(region, self.reference)
             for name, (start, stop, polarity) in windows.items():
                 inside = _lags_within(kernels, name, start, stop)
                 aligned = (direction * polarity > 0) | (polarity == 0)

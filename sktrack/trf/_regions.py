@@ -54,11 +54,7 @@ def pick_region(channels: Channels, region: Any, name: str = "region") -> Array:
     parts: list[Any]
     parts = [region] if isinstance(region, str) or not np.iterable(region) else list(region)
     if parts and all(isinstance(part, bool | np.bool_) for part in parts):
-        if len(parts) != channels.count:
-            raise ValueError(
-                f"{name} is a mask of {len(parts)} values, but there are {channels.count} channels."
-            )
-        parts = np.flatnonzero(parts).tolist()
+        parts = channels.pick(parts, name)
     picks = {index for part in parts for index in _pick_part(channels, part, name)}
     if not picks:
         raise ValueError(f"{name} holds none of the {channels.count} channels or sources.")
@@ -68,7 +64,7 @@ def pick_region(channels: Channels, region: Any, name: str = "region") -> Array:
 def _pick_part(channels: Channels, part: Any, name: str) -> list[int]:
     is_hemisphere = isinstance(part, str) and part in ("lh", "rh") and not channels.names
     if not is_hemisphere and not hasattr(part, "hemi"):
-        return [channels.index(part)]
+        return channels.pick(part, name)
     if channels.space not in ("surface", "mixed"):
         raise ValueError(
             f"{name} lies on the cortical surface, but the data are not mne.SourceEstimate "

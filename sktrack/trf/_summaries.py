@@ -10,7 +10,7 @@ from scipy.signal import welch
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from .._core import Signals, check_number
+from .._core import Signals, also_named, check_number
 from .._input import check_paired, check_signals, check_unmarked, scored_runs
 from .._lagged import Lags, convolve, lags_between
 from ._base import BaseTRF
@@ -23,6 +23,7 @@ _SEGMENT_SECONDS = 4.0
 _BLOCK_TARGETS = 64
 
 
+@also_named(picks="region", estimator="trf")
 def principal_component(
     trf: Any, feature: int | str | None = None, *, region: Any = None, reference: Any = None
 ) -> Bunch:
@@ -32,11 +33,11 @@ def principal_component(
 
     Parameters
     ----------
-    trf : fitted TRF, mne.Evoked or source estimate
+    estimator, trf : fitted TRF, mne.Evoked or source estimate
         The response.
     feature : int or str, optional
         Which feature of a fitted TRF, if it has several.
-    region, reference : optional
+    picks, region, reference : optional
         The sources or sensors, and those whose sign the result takes, as in :class:`TRFPeaks`.
 
     Returns
@@ -69,6 +70,7 @@ def principal_component(
     return Bunch(time_course=course, times=kernels.times, weights=weights, explained=explained)
 
 
+@also_named(picks="region", estimator="trf")
 def predicted_power(
     trf: BaseTRF,
     X: Signals,
@@ -84,7 +86,7 @@ def predicted_power(
 
     Parameters
     ----------
-    trf : BoostingTRF, LaggedRidgeTRF or LaggedRidgeTRFCV
+    estimator, trf : BoostingTRF, LaggedRidgeTRF or LaggedRidgeTRFCV
         A fitted forward model.
     X : trials or continuous data
         The stimulus, with all the model's features.
@@ -93,7 +95,7 @@ def predicted_power(
     bands : dict, optional
         ``{name: (low, high)}`` in Hz, without ``high``. By default delta is 1 to 4 Hz and theta 4
         to 8 Hz.
-    region : optional
+    picks, region : optional
         The sources or sensors, as in :class:`TRFPeaks`. By default all.
 
     Returns

@@ -9,7 +9,9 @@ import pandas as pd
 from matplotlib.ticker import PercentFormatter
 from sklearn.metrics import ConfusionMatrixDisplay, confusion_matrix
 
+from .._core import also_named
 from ..stats import adjust_pvalues
+from ._panels import make_panels
 
 
 def _join_conditions(tables: Any, columns: Sequence[str]) -> pd.DataFrame:
@@ -133,6 +135,7 @@ class BoundaryConfusionDisplay:
         self.boundary = boundary
 
     @classmethod
+    @also_named(ax="figure")
     def from_predictions(
         cls, predictions: Any, classes: Sequence[Any], *, boundary: Any = None, figure: Any = None
     ) -> Self:
@@ -144,7 +147,8 @@ class BoundaryConfusionDisplay:
             A list holds the folds.
         classes, boundary
             As in the class.
-        figure : matplotlib Figure or SubFigure, optional
+        ax : matplotlib axes or array of them, optional
+            One per panel, or one to divide. ``figure`` takes a Figure or SubFigure instead.
 
         Returns
         -------
@@ -153,8 +157,9 @@ class BoundaryConfusionDisplay:
         table = _join_conditions(predictions, ["listener", "true", "predicted"])
         return cls(table, classes, boundary=boundary).plot(figure=figure)
 
+    @also_named(ax="figure")
     def plot(self, *, figure: Any = None) -> Self:
-        """Draw the display, into ``figure`` if given."""
+        """Draw the display, on ``ax`` or into ``figure`` if given."""
         classes, table = list(self.classes), self.predictions
         boundary = classes[len(classes) // 2] if self.boundary is None else self.boundary
         found = set(table["true"]) | set(table["predicted"])
@@ -166,9 +171,9 @@ class BoundaryConfusionDisplay:
         cells = table.groupby(["condition", "listener"], sort=False)[["true", "predicted"]]
         self.confusion_ = cells.apply(_pair_confusion, classes, classes.index(boundary))
         conditions = table.groupby("condition", sort=False)
-        size = 3.4 * (len(conditions) + 1), 3.2
-        self.figure_ = figure or plt.figure(figsize=size, layout="constrained")
-        self.axes_ = list(self.figure_.subplots(1, len(conditions) + 1))
+        shape, size = (1, len(conditions) + 1), (3.4 * (len(conditions) + 1), 3.2)
+        self.figure_, panels = make_panels(figure, shape, size, list(np.ndindex(shape)))
+        self.axes_ = list(panels)
         for ax, (name, rows) in zip(self.axes_, conditions, strict=False):
             matrix = ConfusionMatrixDisplay(_rates(rows, classes), display_labels=classes)
             limits = {"vmin": 0, "vmax": 1}

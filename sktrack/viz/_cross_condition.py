@@ -2,14 +2,14 @@
 
 from typing import Any, Self
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
-from .._core import Array
+from .._core import Array, also_named
 from .._input import as_floats, good_data_channels
 from ..stats import correlation_map
 from ._evoked import channel_index
+from ._panels import make_panels
 
 
 class CrossConditionDisplay:
@@ -50,6 +50,7 @@ class CrossConditionDisplay:
         self.behaviour = behaviour
 
     @classmethod
+    @also_named(ax="figure", picks="channel")
     def from_estimator(
         cls,
         estimator: Any,
@@ -71,7 +72,7 @@ class CrossConditionDisplay:
             The behavioural scores, in the order of ``X``.
         info : mne.Info, optional
             The sensors, for arrays.
-        channel, figure
+        picks, ax
             As in :meth:`plot`.
 
         Returns
@@ -88,15 +89,17 @@ class CrossConditionDisplay:
         display = cls(np.asarray(fitted.transform(X)), info, behaviour=y)
         return display.plot(channel=channel, figure=figure)
 
+    @also_named(ax="figure", picks="channel")
     def plot(self, *, channel: int | str | None = None, figure: Any = None) -> Self:
         """Draw the display.
 
         Parameters
         ----------
-        channel : int or str, optional
+        picks, channel : int or str, optional
             The channel of the scatter plot. By default it is the one with the highest mean r_cc,
             a choice that does not look at behaviour.
-        figure : matplotlib Figure or SubFigure, optional
+        ax : matplotlib axes or array of them, optional
+            One per panel, or one to divide. ``figure`` takes a Figure or SubFigure instead.
 
         Returns
         -------
@@ -115,8 +118,10 @@ class CrossConditionDisplay:
             raise ValueError("The sensors have no positions. Call set_montage first.")
         mean, names = values.mean(axis=0), info["ch_names"]
         count = 1 if self.behaviour is None else 3
-        self.figure_ = figure or plt.figure(figsize=(3.4 * count, 3.5), layout="constrained")
-        self.axes_ = list(self.figure_.subplots(1, count, squeeze=False)[0])
+        self.figure_, panels = make_panels(
+            figure, (1, count), (3.4 * count, 3.5), [(0, k) for k in range(count)]
+        )
+        self.axes_ = list(panels)
         self._draw_map(
             0, mean, info, "Mean $r_{cc}$", cmap="viridis", vlim=(mean.min(), mean.max())
         )

@@ -7,14 +7,18 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from .._core import Array, Signals
+from .._core import Array, Signals, also_named
 from .._input import Channels, as_floats, as_trials, is_mne
 from ..stats import adjust_pvalues, repeated_measures_anova
+from ._panels import make_panels
 
 
 def channel_index(channel: int | str, names: Sequence[Any]) -> int:
     """Return the position of a channel that is given by name or number."""
-    return Channels(len(names), tuple(map(str, names))).index(channel)
+    found = Channels(len(names), tuple(map(str, names))).pick(channel, "picks")
+    if len(found) != 1:
+        raise ValueError(f"picks must name one channel here, but is {channel!r}.")
+    return found[0]
 
 
 def channel_names(names: Sequence[Any] | None, count: int) -> list[Any]:
@@ -69,6 +73,7 @@ class EvokedPeaksDisplay:
         self.title = title
 
     @classmethod
+    @also_named(picks="channel")
     def from_estimator(
         cls,
         estimator: Any,
@@ -87,7 +92,7 @@ class EvokedPeaksDisplay:
         estimator : N1P2Amplitude
         X : trials
             The responses, such as a list of Evoked.
-        channel : int or str, optional
+        picks, channel : int or str, optional
             By default the one with the largest mean amplitude.
         ch_names : sequence of str, optional
             The channels' names, for arrays.
@@ -195,6 +200,7 @@ class AmplitudeScatterDisplay:
         self.conditions = conditions
 
     @classmethod
+    @also_named(ax="figure", picks="channels")
     def from_amplitudes(
         cls,
         reference: Any,
@@ -211,7 +217,7 @@ class AmplitudeScatterDisplay:
         ----------
         reference, test : array of shape (n_listeners, n_stimuli, n_channels)
             Or (n_listeners, n_channels), for one stimulus.
-        channels, unit, figure
+        picks, unit, ax
             As in :meth:`plot`.
         **names
             ``ch_names``, ``stimuli`` and ``conditions``.
@@ -229,6 +235,7 @@ class AmplitudeScatterDisplay:
         amplitudes = np.stack([a, b], axis=1).reshape(len(a), 2, -1, a.shape[-1])
         return cls(amplitudes, **names).plot(channels=channels, unit=unit, figure=figure)
 
+    @also_named(ax="figure", picks="channels")
     def plot(
         self,
         *,
@@ -240,11 +247,12 @@ class AmplitudeScatterDisplay:
 
         Parameters
         ----------
-        channels : sequence of int or str, optional
+        picks, channels : sequence of int or str, optional
             By default the four with the largest amplitudes in the reference.
         unit : (str, float), optional
             A name and the factor that converts to it, such as ``("µV", 1e6)``.
-        figure : matplotlib Figure or SubFigure, optional
+        ax : matplotlib axes or array of them, optional
+            One per panel, or one to divide. ``figure`` takes a Figure or SubFigure instead.
 
         Returns
         -------
@@ -254,12 +262,13 @@ class AmplitudeScatterDisplay:
         names = channel_names(self.ch_names, values.shape[-1])
         if channels is None:
             channels = np.argsort(-np.nansum(values[:, 0], axis=(0, 1)))[:4].tolist()
-        picks = [channel_index(channel, names) for channel in channels]
+        picks = Channels(len(names), tuple(map(str, names))).pick(channels, "picks")
         self.anova_ = _condition_effects(values, names)
         n_rows, n_columns = -(-len(picks) // 4), min(len(picks), 4)
         size = 2.4 * n_columns + 0.4, 2.9 * n_rows
-        self.figure_ = figure or plt.figure(figsize=size, layout="constrained")
-        self.axes_ = [self.figure_.add_subplot(n_rows, n_columns, k + 1) for k in range(len(picks))]
+        cells = [divmod(k, n_columns) for k in range(len(picks))]
+        self.figure_, panels = make_panels(figure, (n_rows, n_columns), size, cells)
+        self.axes_ = list(panels)
         limits = 0, 1.08 * np.nanmax(values[..., picks], initial=0) or 1.0
         x, y = (f"N1-P2 in {name}" + (f" ({unit[0]})" if unit else "") for name in self.conditions)
         for position, (ax, pick) in enumerate(zip(self.axes_, picks, strict=True)):

@@ -5,11 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 from matplotlib.ticker import NullLocator
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, check_option
-from .._input import as_floats
+from .._core import Array, Signals, also_named, check_option
+from .._input import as_floats, steps_of
 from ..phase import ENVNeuralTransformer, PLVScorer, modulation_spectrum
 from ._evoked import channel_index
 from ._panels import make_panels
@@ -65,6 +64,7 @@ class PLVDisplay:
         self.channel = channel
 
     @classmethod
+    @also_named(picks="channel")
     def from_estimator(
         cls,
         estimator: Any,
@@ -79,12 +79,12 @@ class PLVDisplay:
 
         Parameters
         ----------
-        estimator : PLVScorer, ENVNeuralTransformer, or a Pipeline that starts with the latter
+        estimator : PLVScorer, ENVNeuralTransformer, or a Pipeline or search that holds one
         X : sequence of (eeg_trials, envelope_trials), optional
             Conditions for the transformer to measure. By default those of its ``fit`` are drawn.
         names : sequence of str, optional
             Of the conditions.
-        channel : int or str, optional
+        picks, channel : int or str, optional
             Among the analysed channels. By default the one with the highest mean z.
         analysis, ax
             As in :meth:`plot`.
@@ -93,7 +93,13 @@ class PLVDisplay:
         -------
         PLVDisplay
         """
-        estimator = estimator[0] if isinstance(estimator, Pipeline) else estimator
+        steps = steps_of(estimator)
+        measures = (
+            k for k, s in enumerate(steps) if isinstance(s, ENVNeuralTransformer | PLVScorer)
+        )
+        *before, estimator = steps[: next(measures, 0) + 1] or [estimator]
+        for step in before if X is not None else ():
+            X = step.transform(X)
         if isinstance(estimator, ENVNeuralTransformer):
             check_is_fitted(estimator)
             scorer, z = estimator.scorer_, estimator.z_ if X is None else estimator.z_scores(X)

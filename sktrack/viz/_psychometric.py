@@ -7,10 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
-from sklearn.pipeline import Pipeline
 
 from .._core import Array, check_option, correlate
-from .._input import as_floats
+from .._input import as_floats, steps_of
 from ..intelligibility import PsychometricRegressor
 from ..phase import ENVNeuralTransformer
 from ._panels import make_panels
@@ -93,7 +92,7 @@ class PsychometricDisplay:
         -------
         PsychometricDisplay
         """
-        *steps, curve = _steps(estimator)
+        *steps, curve = steps_of(estimator)
         if not isinstance(curve, PsychometricRegressor):
             raise TypeError(f"estimator must be or end in a PsychometricRegressor, not {curve!r}.")
         if xlabel is None:
@@ -171,7 +170,7 @@ class IntelligibilityDisplay:
         cls, estimator: Any, X: Any, y: ArrayLike, *, ax: Any = None, **options: Any
     ) -> Self:
         """Predict the conditions ``X``, and draw that against ``y``; options go to the class."""
-        options.setdefault("unit", getattr(_steps(estimator)[-1], "unit_", None))
+        options.setdefault("unit", getattr(steps_of(estimator)[-1], "unit_", None))
         return cls.from_predictions(y, estimator.predict(X), ax=ax, **options)
 
     @classmethod
@@ -203,10 +202,6 @@ class IntelligibilityDisplay:
         self.ax_.set_xlabel(f"Measured intelligibility{unit}")
         self.ax_.set(ylabel=f"Predicted intelligibility{unit}", aspect="equal")
         return self
-
-
-def _steps(estimator: Any) -> list[Any]:
-    return [step for _, step in estimator.steps] if isinstance(estimator, Pipeline) else [estimator]
 
 
 def _check_points(x: ArrayLike, y: ArrayLike, x_name: str, y_name: str) -> tuple[Array, Array]:

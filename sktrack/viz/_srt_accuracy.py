@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
-from .._core import check_option
+from .._core import also_named, check_option
 from ..intelligibility import srt_scores
 from ._panels import make_panels
 
@@ -57,16 +57,19 @@ class SRTPredictionDisplay:
         self.p_value = p_value
 
     @classmethod
+    @also_named(ax="axes")
     def from_predictions(cls, srt: ArrayLike, predicted: ArrayLike, *, axes: Any = None) -> Self:
         """Draw held-out predictions, such as those of ``cross_val_predict``."""
         return cls(srt, predicted).plot(axes=axes)
 
     @classmethod
+    @also_named(ax="axes")
     def from_evaluation(cls, result: Bunch, *, axes: Any = None) -> Self:
         """Draw the result of :func:`~sktrack.intelligibility.evaluate_srt`, with its null."""
         null = result.null if len(result.null) else None
         return cls(result.srt, result.predicted, null=null, p_value=result.p_value).plot(axes=axes)
 
+    @also_named(ax="axes")
     def plot(self, *, axes: Any = None) -> Self:
         """Draw the display, on 2 given axes (3 with a null) or in a new figure."""
         model, mean = srt_scores(self.srt, self.predicted).itertuples()
@@ -130,10 +133,12 @@ class DataReductionDisplay:
         self.curves = curves
 
     @classmethod
+    @also_named(ax="axes")
     def from_curves(cls, curves: pd.DataFrame, *, metric: str = "nrmse", axes: Any = None) -> Self:
         """Draw the curves; for the options see :meth:`plot`."""
         return cls(curves).plot(metric=metric, axes=axes)
 
+    @also_named(ax="axes")
     def plot(self, *, metric: str = "nrmse", axes: Any = None) -> Self:
         """Draw the display.
 
@@ -141,7 +146,7 @@ class DataReductionDisplay:
         ----------
         metric : {"nrmse", "r", "median_error", "max_error"}
             What to show. Errors stand beside that of guessing the mean.
-        axes : matplotlib axes, optional
+        ax, axes : matplotlib axes, optional
             Where to draw, one for each thing reduced.
         """
         label = _METRICS[check_option(metric, "metric", _METRICS)]

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, check_option
+from .._core import Array, also_named, check_option
+from .._input import descend
 from ..intelligibility import Listener, MultiDecoderSRT
 from ._panels import make_panels
 
@@ -44,6 +45,7 @@ class TrackingVectorDisplay:
         self.adjusted = adjusted
 
     @classmethod
+    @also_named(ax="axes")
     def from_estimator(
         cls,
         estimator: MultiDecoderSRT,
@@ -54,6 +56,7 @@ class TrackingVectorDisplay:
     ) -> Self:
         """Draw a listener's values under a fitted model; for the options see :meth:`plot`."""
         check_is_fitted(estimator)
+        estimator, (listener,), _ = descend(estimator, [listener], None)
         steps = estimator.pipeline_
         table = steps["tracking"].transform([listener])
         adjusted = steps["baseline"].transform(table)
@@ -62,6 +65,7 @@ class TrackingVectorDisplay:
         display = cls(tracking, estimator.columns_.assign(**values))
         return display.plot(configuration=configuration, axes=axes)
 
+    @also_named(ax="axes")
     def plot(self, *, configuration: Mapping[str, Any] | None = None, axes: Any = None) -> Self:
         """Draw the display.
 
@@ -70,7 +74,7 @@ class TrackingVectorDisplay:
         configuration : dict, optional
             Such as ``{"band": "theta", "max_lag": 0.25}``. Of the configurations that match, the
             one with the highest tracking is shown, among up to 11 neighbours.
-        axes : 4 matplotlib axes, optional
+        ax, axes : 4 matplotlib axes, optional
             Where to draw.
         """
         n_snrs = self.tracking["snr"].nunique()
@@ -145,6 +149,7 @@ class SHAPDisplay:
         self.values = values
 
     @classmethod
+    @also_named(ax="axes")
     def from_estimator(
         cls,
         estimator: MultiDecoderSRT,
@@ -154,8 +159,10 @@ class SHAPDisplay:
         axes: Any = None,
     ) -> Self:
         """Draw the values of some listeners, by default those in ``fit``; see :meth:`plot`."""
+        estimator, X, _ = descend(estimator, X, None)
         return cls(estimator.shap_values(X)).plot(by=by, axes=axes)
 
+    @also_named(ax="axes")
     def plot(self, *, by: str | Sequence[str] | None = None, axes: Any = None) -> Self:
         """Draw the display.
 
@@ -164,7 +171,7 @@ class SHAPDisplay:
         by : str or list of str, optional
             The columns of ``columns_`` to group by; by default all. More than three windows are
             pooled into three ranges.
-        axes : 2 matplotlib axes, optional
+        ax, axes : 2 matplotlib axes, optional
             Where to draw.
         """
         inputs = (1000 * self.values.abs().mean()).rename("size").reset_index()

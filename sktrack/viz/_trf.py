@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 from scipy import signal
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, check_count
-from .._input import as_trials, is_sequence
-from ..metrics import channel_correlations
+from .._core import Array, Signals, also_named, check_count
+from .._input import average_score, descend, find_layer
+from ._panels import make_panels
 
 _SHADE = "#f5eed9"
 
@@ -57,6 +55,7 @@ class TRFDisplay:
         self.label = label
 
     @classmethod
+    @also_named(ax="figure")
     def from_estimator(
         cls,
         estimator: Any,
@@ -79,14 +78,16 @@ class TRFDisplay:
             The stimulus feature to show.
         info : mne.Info, optional
             The sensors, for a model fitted on arrays.
-        windows, figure
+        windows, ax
             As in :meth:`plot`.
 
         Returns
         -------
         TRFDisplay
         """
-        trf = _final_trf(estimator)
+        if (trf := find_layer(estimator, lambda layer: hasattr(layer, "to_evoked"))) is None:
+            raise TypeError(f"{type(estimator).__name__} is not a fitted TRF, nor ends in one.")
+        check_is_fitted(trf)
         backward = trf.direction == "backward"
         if (X is None) != (y is None) or (backward and X is not None):
             raise ValueError("An accuracy map needs both X and y, and a forward model.")
@@ -96,13 +97,14 @@ class TRFDisplay:
         accuracy = None
         if X is not None:
             metric = getattr(trf, "metric", "pearson")
-            if not isinstance(y, np.ndarray) or is_sequence(y):  # it may name its channels
-                y = as_trials(y, "y", vector=True).in_order_of(brain)
-            accuracy = channel_correlations(y, estimator.predict(X), metric=metric)
+            _, X, y = descend(estimator, X, y)
+            truth, prediction = trf._predict_beside(X, y)
+            accuracy = average_score(truth, prediction, metric, None)
         label = "Pattern" if backward else "Weight"
         display = cls(trf.to_evoked(feature, info), accuracy=accuracy, label=label)
         return display.plot(windows=windows, figure=figure)
 
+    @also_named(ax="figure")
     def plot(self, *, windows: int | Sequence[tuple[float, float]] = 3, figure: Any = None) -> Self:
         """Draw the display.
 
@@ -110,7 +112,8 @@ class TRFDisplay:
         ----------
         windows : int or sequence of (start, stop)
             The lags to map, in seconds, or how many of the largest peaks.
-        figure : matplotlib Figure or SubFigure, optional
+        ax : matplotlib axes or array of them, optional
+            One per panel, or one to divide. ``figure`` takes a Figure or SubFigure instead.
 
         Returns
         -------
@@ -126,10 +129,9 @@ class TRFDisplay:
         self.windows_ = _resolve_windows(windows, data, times) if located else []
         n_maps = len(self.windows_) + int(located and self.accuracy is not None)
 
-        self.figure_ = figure or plt.figure(figsize=(7.5, 5 if n_maps else 3), layout="constrained")
-        grid = self.figure_.add_gridspec(2 if n_maps else 1, max(n_maps, 1))
-        self.ax_ = self.figure_.add_subplot(grid[0, :])
-        self.map_axes_ = [self.figure_.add_subplot(grid[1, k]) for k in range(n_maps)]
+        cells = [np.s_[0, :], *((1, k) for k in range(n_maps))]
+        shape, size = (2 if n_maps else 1, max(n_maps, 1)), (7.5, 5 if n_maps else 3)
+        self.figure_, (self.ax_, *self.map_axes_) = make_panels(figure, shape, size, cells)
         self._draw_curves(data, times, info["ch_names"])
         if self.windows_:
             maps = [data[:, _inside(times, window)].mean(axis=1) for window in self.windows_]
@@ -151,16 +153,6 @@ class TRFDisplay:
         ax.margins(x=0)
         ax.legend(frameon=False)
         ax.spines[["top", "right"]].set_visible(False)
-
-
-def _final_trf(estimator: Any) -> Any:
-    while not hasattr(estimator, "to_evoked"):
-        inner = getattr(estimator, "best_estimator_", getattr(estimator, "estimator_", None))
-        if inner is None and not isinstance(estimator, Pipeline):
-            raise TypeError(f"{type(estimator).__name__} is not a fitted TRF, nor ends in one.")
-        estimator = estimator[-1] if inner is None else inner
-    check_is_fitted(estimator)
-    return estimator
 
 
 def _inside(times: Array, window: tuple[float, float]) -> Array:

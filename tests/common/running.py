@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
+from sktrack import PLVScorer
+
 from .cases import all_cases
 
 CASES = all_cases()
@@ -24,7 +26,8 @@ def output(estimator, X, y):
     """What a user would take from a fitted estimator."""
     if hasattr(estimator, "predict_proba"):
         return estimator.predict_proba(X)
-    if hasattr(estimator, "transform"):
+    # PLVScorer transforms pairs alone.
+    if hasattr(estimator, "transform") and (not isinstance(estimator, PLVScorer) or y is None):
         return estimator.transform(X)
     if predicts(estimator):
         return estimator.predict(X)

@@ -1,6 +1,5 @@
 """Every public estimator composes with scikit-learn."""
 
-import inspect
 import pickle
 import warnings
 
@@ -13,14 +12,18 @@ from sklearn.exceptions import NotFittedError, SkipTestWarning
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
+    LeaveOneGroupOut,
     cross_val_predict,
     cross_val_score,
 )
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils import estimator_checks, get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import check_is_fitted
 
 import sktrack
+from sktrack import Listener, Rereference, TrialScaler
 
 from .discovery import public_estimators
 from .running import CASES, assert_same, cases, fitted, freeze, output, predicts
@@ -59,9 +62,35 @@ def test_scikit_learn_checks(estimator, check):
 
 
 @cases()
-def test_init_only_stores(case):
-    estimator_checks.check_no_attributes_set_in_init(case.name, clone(case.estimator))
-    estimator_checks.check_set_params(case.name, clone(case.estimator))
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_estimator_cloneable",
+        "check_estimator_repr",
+        "check_no_attributes_set_in_init",
+        "check_get_params_invariance",
+        "check_set_params",
+        "check_do_not_raise_errors_in_init_or_set_params",
+        "check_mixin_order",
+        "check_valid_tag_types",
+        "check_estimator_tags_renamed",
+    ],
+)
+def test_the_checks_that_need_no_table(case, check):
+    getattr(estimator_checks, check)(case.name, clone(case.estimator))
+
+
+@cases()
+def test_an_unfitted_estimator_can_be_pickled_and_shown(case):
+    estimator = clone(case.estimator)
+    assert joblib.hash(clone(pickle.loads(pickle.dumps(estimator)))) == joblib.hash(
+        clone(estimator)
+    )
+    assert case.name in sklearn.utils.estimator_html_repr(estimator)
+    if get_tags(estimator).requires_fit:
+        with pytest.raises(NotFittedError):
+            check_is_fitted(estimator)
+    check_is_fitted(fitted(case))
 
 
 @cases()
@@ -82,21 +111,6 @@ def test_use_before_fit(case):
         output(clone(case.estimator), *case.data())
 
 
-@cases()
-def test_pipeline(case):
-    X, y = case.data()
-    pipeline = make_pipeline(FunctionTransformer(), clone(case.estimator)).fit(X, y)
-    alone = fitted(case)
-    if hasattr(alone, "score"):
-        with sklearn.config_context(enable_metadata_routing=True):
-            score = pipeline.score(X, y)
-        assert isinstance(score, float)
-        assert score == pytest.approx(alone.score(X, y))
-        assert "sample_weight" in inspect.signature(alone.score).parameters
-    else:
-        assert_same(output(pipeline, X, y), output(alone, X, y), 1e-12)
-
-
 @scored
 def test_grid_search_with_groups_in_parallel(case):
     X, y = case.data()
@@ -107,18 +121,129 @@ def test_grid_search_with_groups_in_parallel(case):
     assert search.best_score_ == pytest.approx(serial.mean(), abs=1e-6)
 
 
-@scored
-def test_nested_cross_validation(case):
-    X, y = case.data()
-    search = GridSearchCV(case.estimator, case.grid, cv=2, error_score="raise")
-    cv = GroupKFold(3)
-    scores = cross_val_score(search, X, y, groups=three_groups(X), cv=cv, error_score="raise")
-    assert np.isfinite(scores).all()
-
-
 @cases(lambda case: predicts(case.estimator))
 def test_cross_val_predict(case):
     X, y = case.data()
     predictions = cross_val_predict(case.estimator, X, y, groups=three_groups(X), cv=GroupKFold(3))
     assert len(predictions) == len(X)
     assert np.shape(predictions[0]) == np.shape(fitted(case).predict(X)[0])
+
+
+def real_step(case):
+    """A step that changes what the estimator gets, and learns from the training data if it can."""
+    X = case.data()[0]
+    if case.brain or case.name in ("ENVNeuralTransformer", "CrossConditionCorrelation"):
+        return TrialScaler(per_trial=False, with_mean=False)
+    if isinstance(X[0], Listener):
+        return Rereference(0)
+    return StandardScaler() if getattr(X, "ndim", 0) == 2 else FunctionTransformer(list)
+
+
+def layouts_of(case):
+    X, y = case.data()
+    if np.ndim(y) != 3:
+        return [(X, y)]
+    return [(X, y), (X, y[:, 0]), (list(X), list(y[:, 0])), (list(X), list(y))]
+
+
+@cases()
+@pytest.mark.parametrize("routing", [False, True])
+def test_a_pipeline_equals_its_steps_in_every_layout(case, routing):
+    X, y = case.data()
+    between = real_step(case).fit_transform(X)
+    alone = clone(case.estimator).fit(between, y)
+    for X, given in layouts_of(case):
+        with sklearn.config_context(enable_metadata_routing=routing):
+            pipeline = make_pipeline(real_step(case), clone(case.estimator)).fit(X, given)
+            if hasattr(alone, "score"):
+                score = pipeline.score(X, given)
+                assert isinstance(score, float)
+                assert score == pytest.approx(alone.score(between, y), abs=1e-6)
+            else:
+                assert_same(output(pipeline, X, given), output(alone, between, y), 1e-9)
+
+
+def take(data, rows):
+    return data[rows] if isinstance(data, np.ndarray) else [data[row] for row in rows]
+
+
+@scored
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.filterwarnings("ignore::UserWarning")  # advice about so few data
+def test_a_nested_search_equals_a_loop(case, routing):
+    (X, y), ((name, values),) = case.data(), case.grid.items()
+    groups, cv = np.arange(len(X)) // 2 % (4 if case.name.endswith("CV") else 3), LeaveOneGroupOut()
+    model = Pipeline([("step", real_step(case)), ("model", clone(case.estimator))])
+    with sklearn.config_context(enable_metadata_routing=routing):
+        search = GridSearchCV(model, {f"model__{name}": values}, cv=cv, error_score="raise")
+        options = {"params": {"groups": groups}, "groups": None if routing else groups}
+        found = cross_val_score(search, X, y, cv=cv, error_score="raise", **options)
+        # Under routing, an estimator that uses groups itself gets them too.
+        routed = [get_routing_for_object(model).consumes(m, ["groups"]) for m in ("fit", "score")]
+
+    def score(value, train, test):
+        step = real_step(case).fit(take(X, train))
+        extra = [
+            {"groups": groups[r]} if routing and w else {}
+            for r, w in zip((train, test), routed, strict=True)
+        ]
+        estimator = clone(case.estimator).set_params(**{name: value})
+        estimator.fit(step.transform(take(X, train)), take(y, train), **extra[0])
+        return estimator.score(step.transform(take(X, test)), take(y, test), **extra[1])
+
+    expected = []
+    for train, test in cv.split(groups, groups=groups):
+        inner = [(train[a], train[b]) for a, b in cv.split(train, groups=groups[train])]
+        means = [np.mean([score(value, *split) for split in inner]) for value in values]
+        expected.append(score(values[np.argmax(means)], train, test))
+    np.testing.assert_allclose(found, expected, atol=1e-6, equal_nan=False)
+
+
+@scored
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_weight_zero_equals_leaving_out_and_other_weights_count(case):
+    X, y = case.data()
+    kept = np.arange(len(X)) % 6 != 1
+    rows = np.flatnonzero(kept)
+    calibrated = {"calibrate": True} if case.name == "CorrelationThresholdSRT" else {}
+    estimator = clone(case.estimator).set_params(**calibrated)
+
+    def result(*data, **params):
+        model = clone(estimator).fit(*data, **params)
+        if case.name == "PLVScorer":
+            return model.z_
+        if hasattr(model, "accuracy_by_window"):
+            return model.decision_function(X, [y, y[::-1]])
+        return (
+            model.decision_function(X)
+            if hasattr(model, "decision_function")
+            else output(model, X, y)
+        )
+
+    expected = result(take(X, rows), take(y, rows))
+    assert_same(
+        result(X, y, sample_weight=kept), expected, 1e-3 if "lr" in estimator.get_params() else 1e-6
+    )
+    if case.name != "PsychometricRegressor":  # whose data lie on the curve
+        uneven = result(X, y, sample_weight=kept * np.geomspace(0.01, 1, len(X)))
+        assert not np.allclose(uneven, expected, rtol=1e-4, atol=0, equal_nan=True)
+    with pytest.raises(ValueError, match="sample_weight"):
+        result(X, y, sample_weight=np.ones(len(X) + 1))
+
+
+@cases(lambda case: hasattr(case.estimator, "transform") and case.name != "PLVScorer")
+@pytest.mark.parametrize("globally", [False, True])
+def test_pandas_output_makes_tables_of_tables_and_leaves_trials(case, globally):
+    X, y = case.data()
+    expected = fitted(case).transform(X)
+    with sklearn.config_context(transform_output="pandas" if globally else "default"):
+        estimator = clone(case.estimator).set_output(transform=None if globally else "pandas")
+        results = clone(estimator).fit_transform(X, y), estimator.fit(X, y).transform(X)
+        names = estimator.get_feature_names_out()
+    for found in results:
+        if getattr(expected, "ndim", 0) == 2:
+            assert list(found.columns) == list(names)
+            found = found.to_numpy()
+        elif not hasattr(expected[0], "columns"):
+            assert len(names) == len(np.atleast_2d(expected[0]))
+        assert_same(found, expected, 1e-9)

@@ -49,7 +49,7 @@ def add(case):
     (X, y), model = case.data(), fitted(case)
     if isinstance(X[0], Listener):
         model, X = fitted(case, X[1:], y[1:]), X[:1]  # a listener whom the model has not seen
-    if hasattr(model, "transform") or predicts(model):
+    if (hasattr(model, "transform") and case.name != "PLVScorer") or predicts(model):
         X, y = X[:1], None
     stored = {"listeners": [asdict(item) for item in X]} if isinstance(X[0], Listener) else X
     # A language model stays in its own folder; only its name is in the file.

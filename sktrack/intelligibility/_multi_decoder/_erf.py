@@ -4,9 +4,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, check_array
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._core import Array, check_count, check_number, check_option
@@ -82,6 +83,19 @@ class ERFTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = validate_data(self, X, dtype=(np.float64, np.float32), reset=False)
         levels = centred_levels(table, self.mean_, self.scale_, self.mu, self.block_size)
         return ndtr(levels / self.sigma).astype(table.dtype, copy=False)
+
+    @available_if(lambda self: not isinstance(self.mu, str))
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Return the values that :meth:`transform` maps to ``X``; ``mu="block"`` has no inverse.
+
+        The curve never reaches 0 or 1. Those and all beyond give values 8.2 sigma out.
+        """
+        check_is_fitted(self, "mean_")
+        table = check_array(X, dtype=(np.float64, np.float32))
+        if table.shape[1] != self.n_features_in_:
+            raise ValueError(f"X has {table.shape[1]} columns, but fit saw {self.n_features_in_}.")
+        levels = self.sigma * ndtri(table.astype(float).clip(2**-53, 1 - 2**-53)) + self.mu
+        return (levels * self.scale_ + self.mean_).astype(table.dtype, copy=False)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -2,29 +2,31 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.model_selection import LeaveOneOut, check_cv
+from sklearn.model_selection import GroupKFold, LeaveOneGroupOut, LeaveOneOut, check_cv
 from sklearn.pipeline import Pipeline
 from sklearn.svm import SVR
-from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core import Array, check_number, check_option
+from ..._core import Array, check_number, check_option, check_weights
 from ..._input import Listener, as_floats
-from .._cohort import as_listeners, check_srt, refuse_other_conditions, usual_snrs
+from .._cohort import as_listeners, check_srt
+from .._regressor import TrackingRegressor, tracking_step, with_weight
+from .._scoring import describe_targets, r_squared
 from ._baseline import BaselineAdjuster, resolve_baseline
 from ._erf import ERFTransformer, check_centre
-from ._grid import check_snrs
 from ._search import TOLERANCE, Regression, inner_errors, jackknife_plus
 from ._tracking import NeuralTracking
 
 
-class MultiDecoderSRT(RegressorMixin, BaseEstimator):
+class MultiDecoderSRT(TrackingRegressor):
     """Predict the speech reception threshold (SRT) from the tracking of hundreds of decoders.
 
     The steps are :class:`NeuralTracking`, :class:`BaselineAdjuster`, :class:`ERFTransformer` and
@@ -44,7 +46,7 @@ class MultiDecoderSRT(RegressorMixin, BaseEstimator):
     sigmas : array-like, optional
         The candidates for sigma. None is 1, 2, ..., 10.
     cv : int or splitter, optional
-        The inner cross-validation over listeners. None leaves one out.
+        The inner cross-validation. None leaves out one listener, or with ``groups`` one group.
     mu : float or "block", default="block"
         The centre of the error function, in z-scores. "block" centres each configuration's own
         values; with only one SNR beside the baseline it is 0.
@@ -69,6 +71,8 @@ class MultiDecoderSRT(RegressorMixin, BaseEstimator):
         The configuration and SNR of each input of the SVR.
     srt_ : ndarray of shape (n_listeners,)
         The SRTs in ``fit``.
+    sample_weight_ : ndarray of shape (n_listeners,) or None
+        Their weights.
     expected_value_ : float
         The mean prediction for the listeners in ``fit``, from which SHAP values count.
 
@@ -113,12 +117,35 @@ class MultiDecoderSRT(RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Sequence[Listener], y: ArrayLike) -> Self:
-        """Fit to a list of listeners and their behavioural SRTs in dB."""
-        listeners = as_listeners(X, 3, "to choose sigma by cross-validation")
+    def fit(
+        self, X: Sequence[Listener], y: ArrayLike, groups: Any = None, sample_weight: Any = None
+    ) -> Self:
+        """Fit the decoders, sigma and the regression.
+
+        Parameters
+        ----------
+        X : list of Listener
+        y : array-like of shape (n_listeners,)
+            The behavioural SRTs in dB.
+        groups : array-like of shape (n_listeners,), optional
+            For the inner splitter, such as the person of each of several sessions.
+        sample_weight : array-like of shape (n_listeners,), optional
+            The weight of each SRT, in the regression and in the choice of sigma. Weight 0 equals
+            leaving out; all other listeners train the independent decoders alike.
+
+        Returns
+        -------
+        self
+        """
+        listeners = as_listeners(X)
         srt = check_srt(y, [listener.id for listener in listeners])
+        weights = check_weights(sample_weight, len(srt), "listener")
+        if groups is not None and len(groups := np.asarray(groups)) != len(srt):
+            raise ValueError(f"groups has {len(groups)} labels, but X has {len(srt)} listeners.")
+        listeners, srt, groups, weights = with_weight(listeners, srt, groups, weights=weights)
+        as_listeners(listeners, 3, "to choose sigma by cross-validation")
         tracking = tracking_step(self, listeners)
-        search = regression_of(self, tracking.snrs, len(srt))
+        search = replace(regression_of(self, tracking.snrs, len(srt), groups), weights=weights)
         table = tracking.fit_transform(listeners)
         baseline = BaselineAdjuster(tracking.snrs, baseline_snr=self.baseline_snr)
         adjusted = baseline.fit_transform(table)
@@ -129,10 +156,11 @@ class MultiDecoderSRT(RegressorMixin, BaseEstimator):
         erf = ERFTransformer(sigma, mu=search.mu, block_size=search.block_size)
         values = erf.fit_transform(adjusted)
         svr = SVR(kernel="linear", C=search.C, epsilon=search.epsilon, tol=TOLERANCE)
-        self.expected_value_ = float(svr.fit(values, srt).predict(values).mean())
+        self.expected_value_ = float(svr.fit(values, srt, weights).predict(values).mean())
         steps = {"tracking": tracking, "baseline": baseline, "erf": erf, "svr": svr}
         self.pipeline_ = Pipeline(list(steps.items()))
         self.sigma_, self.sigmas_, self.cv_errors_, self.srt_ = sigma, search.sigmas, errors, srt
+        self.sample_weight_ = weights
         self.columns_ = tracking.columns_.iloc[baseline.kept_].reset_index(drop=True)
         return self
 
@@ -144,6 +172,23 @@ class MultiDecoderSRT(RegressorMixin, BaseEstimator):
         check_is_fitted(self, "pipeline_")
         values = np.asarray(self.pipeline_[:-1].transform(X))
         return values @ self._weights() + self.pipeline_["svr"].intercept_[0]
+
+    def score(self, X: Sequence[Listener], y: ArrayLike, sample_weight: Any = None) -> float:
+        """Return R². For a single listener it takes the variance of the SRTs in ``fit``."""
+        predicted = self.predict(X)
+        srt = check_srt(y, [listener.id for listener in as_listeners(X)])
+        training = describe_targets(self.srt_, getattr(self, "sample_weight_", None))
+        return r_squared(
+            srt, predicted, check_weights(sample_weight, len(srt), "listener"), training
+        )
+
+    def get_metadata_routing(self) -> Any:
+        """Request ``groups`` whenever the splitter uses them."""
+        request = super().get_metadata_routing()
+        if request.fit.requests["groups"] is None:
+            wanted = get_routing_for_object(self.cv).consumes("split", ["groups"])
+            request.fit.add_request(param="groups", alias=bool(wanted))
+        return request
 
     def predict_interval(self, X: Sequence[Listener], confidence: float = 0.9) -> Array:
         """Return a jackknife+ prediction interval for each listener's SRT.
@@ -169,6 +214,7 @@ class MultiDecoderSRT(RegressorMixin, BaseEstimator):
             raise ValueError(f"confidence must be below 1, such as 0.9, but is {confidence:g}.")
         erf, svr = self.pipeline_["erf"], self.pipeline_["svr"]
         model = Regression(np.array([erf.sigma]), erf.mu, erf.block_size, svr.C, svr.epsilon, None)
+        model = replace(model, weights=getattr(self, "sample_weight_", None))
         seen, new = (np.asarray(self._adjusted(listeners)) for listeners in (None, X))
         intervals = jackknife_plus(model, seen, self.srt_, new, confidence)
         if np.isinf(intervals).any():
@@ -205,7 +251,7 @@ class MultiDecoderSRT(RegressorMixin, BaseEstimator):
             check_option(key, "by", list(self.columns_))
         erf, weights = self.pipeline_["erf"], self._weights()
         seen, new = (np.asarray(erf.transform(self._adjusted(x))) for x in (None, X))
-        ids = self.pipeline_["tracking"].seen_.ids if X is None else [x.id for x in X]
+        ids = self.pipeline_["tracking"].seen_.ids if X is None else [x.id for x in as_listeners(X)]
         values = pd.DataFrame(
             weights * (new - seen.mean(axis=0)),
             index=pd.Index(ids, name="listener"),
@@ -226,31 +272,10 @@ class MultiDecoderSRT(RegressorMixin, BaseEstimator):
             table = pd.DataFrame(table, columns=baseline.feature_names_in_)
         return baseline.transform(table)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array = False
-        return tags
 
-
-def tracking_step(
-    model: Any, listeners: list[Listener], default: NeuralTracking | None = None
-) -> NeuralTracking:
-    """Return a fresh copy of a model's ``tracking``, limited to the conditions in noise."""
-    given = (default or NeuralTracking()) if model.tracking is None else model.tracking
-    if not isinstance(given, NeuralTracking):
-        raise TypeError(f"tracking must be a NeuralTracking or None, but is {given!r}.")
-    tracking = clone(given)
-    snrs = check_snrs(usual_snrs(listeners) if given.snrs is None else given.snrs)
-    in_noise = [snr for snr in snrs if snr != np.inf]
-    if given.snrs is None:
-        refuse_other_conditions(listeners, in_noise, spare_quiet=True)
-    shared = {
-        n: getattr(model, n) for n in ("memory", "n_jobs", "verbose") if not getattr(given, n)
-    }
-    return tracking.set_params(snrs=in_noise, **shared)
-
-
-def regression_of(model: MultiDecoderSRT, snrs: Any, n_listeners: int) -> Regression:
+def regression_of(
+    model: MultiDecoderSRT, snrs: Any, n_listeners: int, groups: Array | None = None
+) -> Regression:
     """Check the parameters of the steps after tracking, before that takes its minutes."""
     resolve_baseline(model.baseline_snr, snrs)
     block_size = int(np.isfinite(np.unique(snrs)).sum()) - 1
@@ -260,8 +285,11 @@ def regression_of(model: MultiDecoderSRT, snrs: Any, n_listeners: int) -> Regres
     sigmas = np.array(as_floats(given, "sigmas"), dtype=np.float64, ndmin=1)
     if sigmas.ndim != 1 or not sigmas.size or not (np.isfinite(sigmas) & (sigmas > 0)).all():
         raise ValueError(f"sigmas must be a list of numbers above 0, but is {model.sigmas!r}.")
-    splitter = check_cv(LeaveOneOut() if model.cv is None else model.cv)
-    next(splitter.split(np.zeros(n_listeners)))
+    cv = model.cv
+    if cv is None:
+        cv = LeaveOneOut() if groups is None else LeaveOneGroupOut()
+    splitter = GroupKFold(cv) if groups is not None and isinstance(cv, Integral) else check_cv(cv)
+    next(splitter.split(np.zeros(n_listeners), None, groups))
     C = check_number(model.C, "C", above=0)
     epsilon = check_number(model.epsilon, "epsilon", at_least=0)
-    return Regression(sigmas, mu, block_size, C, epsilon, splitter)
+    return Regression(sigmas, mu, block_size, C, epsilon, splitter, groups)

@@ -12,8 +12,9 @@ from sklearn.utils import Bunch, check_array
 from ..._core import Array, Seed, check_count, correlate, make_rng
 from ..._input import as_floats
 from .._cohort import as_listeners, check_srt
+from .._regressor import tracking_step
 from ._baseline import BaselineAdjuster
-from ._estimator import MultiDecoderSRT, regression_of, tracking_step
+from ._estimator import MultiDecoderSRT, regression_of
 from ._search import nested_predictions
 
 NESTED = "for nested cross-validation"

@@ -14,7 +14,8 @@ from ..._core import Array, check_count, check_number
 from ..._input import Listener, Recording, export, is_raw
 from .._cohort import as_listeners, check_srt, common_channels
 from .._recordings import CheckedRecording
-from ._estimator import MultiDecoderSRT, regression_of, tracking_step
+from .._regressor import tracking_step
+from ._estimator import MultiDecoderSRT, regression_of
 from ._evaluate import NESTED, check_estimator, evaluate_srt, srt_scores
 from ._tracking import NeuralTracking
 

@@ -17,7 +17,10 @@ _SHUFFLED_TOLERANCE = 1e-3
 
 @dataclass(frozen=True)
 class Regression:
-    """The settings of ``ERFTransformer`` and ``SVR``, with the candidates for sigma."""
+    """The settings of ``ERFTransformer`` and ``SVR``, with the candidates for sigma.
+
+    ``groups`` and ``weights`` have one value per row of the table.
+    """
 
     sigmas: Array
     mu: float | Literal["block"]
@@ -25,6 +28,8 @@ class Regression:
     C: float
     epsilon: float
     cv: Any
+    groups: Array | None = None
+    weights: Array | None = None
 
 
 def predict_split(
@@ -46,7 +51,8 @@ def predict_split(
         values = scaled_erf(levels, np.sqrt(0.5) / sigma)
         kernel[:] = values @ values[:n].T / 4
     tolerances = np.where(np.arange(len(targets)), _SHUFFLED_TOLERANCE, TOLERANCE)
-    duals, intercepts = fit_svrs(kernels[:, :n], targets, model.C, model.epsilon, tolerances)
+    bounds = model.C if model.weights is None else model.C * model.weights[train]
+    duals, intercepts = fit_svrs(kernels[:, :n], targets, bounds, model.epsilon, tolerances)
     return duals @ kernels[:, n:].transpose(0, 2, 1) + intercepts[..., None]
 
 
@@ -59,10 +65,14 @@ def inner_errors(
     then i.
     """
     uses = defaultdict(list)
+    weights = np.ones(len(table)) if model.weights is None else model.weights
     for index, rows in enumerate(subsets):
-        splits = list(model.cv.split(rows, targets[0, rows]))
+        groups = None if model.groups is None else model.groups[rows]
+        splits = list(model.cv.split(rows, targets[0, rows], groups))
+        # A split counts by the mean weight of its test rows.
+        total = sum(weights[rows[test]].mean() for _, test in splits)
         for train, test in splits:
-            uses[tuple(rows[train])].append((index, rows[test], len(splits)))
+            uses[tuple(rows[train])].append((index, rows[test], total))
     tests = {train: np.concatenate([use[1] for use in uses[train]]) for train in uses}
     tasks = ((model, table, targets[:, t], np.array(t), test) for t, test in tests.items())
     results = parallel_map(
@@ -71,9 +81,9 @@ def inner_errors(
     errors = np.zeros((len(subsets), len(model.sigmas), len(targets)))
     for predicted, train in zip(results, uses, strict=True):
         start = 0
-        for index, test, n_splits in uses[train]:
+        for index, test, total in uses[train]:
             misses = predicted[..., start : start + len(test)] - targets[:, test]
-            errors[index] += np.abs(misses).mean(axis=-1) / n_splits
+            errors[index] += (np.abs(misses) * weights[test]).mean(axis=-1) / total
             start += len(test)
     return errors
 

@@ -12,14 +12,15 @@ _MAX_STEPS = 1_000_000
 
 
 def fit_svrs(
-    kernels: Array, targets: Array, C: float, epsilon: float, tolerances: Array
+    kernels: Array, targets: Array, C: float | Array, epsilon: float, tolerances: Array
 ) -> tuple[Array, Array]:
     """Fit an SVR with a free intercept for each kernel and each target.
 
     ``kernels`` is (n_kernels, n, n), ``targets`` (n_targets, n), and ``tolerances`` (n_targets,)
-    means what libsvm's does. Returns dual coefficients (n_kernels, n_targets, n) and intercepts.
+    means what libsvm's does. ``C`` is a number, or one per sample.
+    Returns dual coefficients (n_kernels, n_targets, n) and intercepts.
     """
-    kernels = np.ascontiguousarray(kernels)
+    kernels, bounds = np.ascontiguousarray(kernels), np.full(targets.shape[1], C, dtype=float)
     duals = np.zeros((len(kernels), *targets.shape))
     intercepts = np.empty(duals.shape[:2])
     diagonals = np.einsum("kii->ki", kernels)
@@ -28,7 +29,7 @@ def fit_svrs(
     for k, kernel in enumerate(kernels):
         if k:
             # Neighbouring kernels differ mostly in scale, so one solution starts the next.
-            room = C / np.maximum(np.abs(duals[k - 1]).max(axis=1, keepdims=True), 1e-100)
+            room = (bounds / np.maximum(np.abs(duals[k - 1]), 1e-100)).min(axis=1, keepdims=True)
             duals[k] = duals[k - 1] * np.minimum(scales[k - 1] / scales[k], room)
         problems = (
             duals[k],
@@ -36,7 +37,7 @@ def fit_svrs(
             tolerances,
             intercepts[k],
         )
-        _solve_each(kernel, flatness[k], *problems, *slopes, float(C), float(epsilon))
+        _solve_each(kernel, flatness[k], *problems, *slopes, bounds, float(epsilon))
     return duals, intercepts
 
 
@@ -50,7 +51,7 @@ def _solve_each(
     intercepts: Array,
     up: Array,
     down: Array,
-    C: float,
+    C: Array,
     epsilon: float,
 ) -> None:
     """Minimise ``b K b / 2 - y b + epsilon |b|`` under ``sum(b) = 0``, ``|b| <= C``, in place.
@@ -61,7 +62,7 @@ def _solve_each(
     for t in range(len(duals)):
         dual, gradient = duals[t], gradients[t]
         for i in range(n):
-            up[i], down[i] = _slopes(dual[i], C, epsilon)
+            up[i], down[i] = _slopes(dual[i], C[i], epsilon)
         lowest = highest = 0.0
         for _ in range(_MAX_STEPS):
             i, lowest = 0, np.inf
@@ -78,13 +79,13 @@ def _solve_each(
             if highest - lowest < tolerances[t]:
                 break
             # A step ends at the next bound, or at zero, where the slope jumps.
-            room_up = -dual[i] if up[i] < 0 else C - dual[i]
-            room_down = dual[j] if down[j] > 0 else C + dual[j]
+            room_up = -dual[i] if up[i] < 0 else C[i] - dual[i]
+            room_down = dual[j] if down[j] > 0 else C[j] + dual[j]
             step = min((gradient[j] + down[j] - lowest) * flatness[i, j], room_up, room_down)
             dual[i] += step
             dual[j] -= step
-            up[i], down[i] = _slopes(dual[i], C, epsilon)
-            up[j], down[j] = _slopes(dual[j], C, epsilon)
+            up[i], down[i] = _slopes(dual[i], C[i], epsilon)
+            up[j], down[j] = _slopes(dual[j], C[j], epsilon)
             for m in range(n):
                 gradient[m] += step * (kernel[i, m] - kernel[j, m])
         intercepts[t] = -(lowest + highest) / 2

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 _RECORDS = {
     "sktrack.Channels": "sktrack._input",
     "sktrack.CorrelationScorer": "sktrack.metrics",
+    "sktrack.ErrorScorer": "sktrack.metrics._scorers",
     "sktrack.Grid": "sktrack.intelligibility._multi_decoder._grid",
     "sktrack.SeenListeners": "sktrack.intelligibility._multi_decoder._seen",
 }

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from os import PathLike, fspath
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from ..._core import Array
+from ..._core import Array, warn
 from ._classes import name_of
 from ._info import info_to_arrays
 
@@ -107,10 +106,12 @@ class Encoder:
         if "memory" in state:  # a cache belongs to one machine
             state["memory"] = None
         if state.get("callbacks") is not None:
-            warnings.warn(
-                f"{where}.callbacks are code, and are left out of the file.", stacklevel=2
-            )
+            warn(f"{where}.callbacks are code, and are left out of the file.")
+            state = {k: v for k, v in state.items() if not k.startswith("callbacks__")}
             state["callbacks"] = None
+        if isinstance(state.get("optimizer"), type):
+            warn(f"{where}.optimizer is code, and is left out of the file with its settings.")
+            state = {k: v for k, v in state.items() if k.partition("__")[0] != "optimizer"}
         if "cv_results_" in state:  # a search's scorer is made again from its scoring
             state.pop("scorer_", None)
         return {name: self.encode(item, f"{where}.{name}") for name, item in state.items()}

@@ -20,7 +20,8 @@ class Columns(NamedTuple):
 
     Row ``t`` of column ``j`` is ``taps[j, :width[j]] @ signals[owner[j], t + offset[j]:]``. Where
     the window is ``whole``, that is ``smoothed[owner[j], t + offset[j]]``. No column is larger in
-    row ``t`` than ``reach[t]``. Columns are ordered by feature, then by latency.
+    row ``t`` than ``reach[t]``. Columns are ordered by feature, then by latency. ``weights`` has
+    one per row, with a mean of 1 over the samples, and is empty if all are equal.
     """
 
     signals: Array
@@ -31,6 +32,7 @@ class Columns(NamedTuple):
     width: Array
     whole: Array
     taps: Array
+    weights: Array
 
 
 @dataclass(frozen=True)
@@ -48,35 +50,48 @@ class Design:
     parts: list[Array]
     mean: Array
     scale: Array
+    #: Those of the samples, without the padding between the trials.
+    weights: Array | None
 
     @classmethod
     def of(
-        cls, source: Trials, lags: Lags, n_basis: int, error: str, pieces: list[list[Segment]]
+        cls,
+        source: Trials,
+        lags: Lags,
+        n_basis: int,
+        error: str,
+        pieces: list[list[Segment]],
+        sample_weights: list[Array] | None = None,
     ) -> Self:
         """Centre, smooth and scale the predictors, and find the rows of each part's pieces."""
         lengths = source.lengths
         bounds = np.r_[0, np.cumsum(lengths + len(lags) - 1)]
+        weights, of_rows = None, np.empty(0)
+        if sample_weights is not None:
+            weights = np.concatenate(sample_weights)
+            of_rows = np.concatenate([np.pad(own, (0, len(lags) - 1)) for own in sample_weights])
+            weights, of_rows = weights / weights.mean(), of_rows / weights.mean()
         window = np.hamming(n_basis) / np.hamming(n_basis).sum()
         signals = np.zeros((source.n_channels, bounds[-1]))
         mean, scale = np.zeros((2, source.n_channels))
         for feature, signal in enumerate(signals):
-            joined, mean[feature] = _centre([trial[feature] for trial in source])
+            joined, mean[feature] = _centre([trial[feature] for trial in source], weights)
             trials = np.split(joined, np.cumsum(lengths)[:-1])
             smooth = [np.convolve(t, window)[(n_basis - 1) // 2 :][: len(t)] for t in trials]
-            scale[feature] = _spread(np.concatenate(smooth), error)
+            scale[feature] = _spread(np.concatenate(smooth), error, weights)
             if scale[feature]:
                 for trial, (start, stop) in zip(trials, pairwise(bounds), strict=True):
                     _place(trial / scale[feature], lags.first, signal[start:stop])
-        columns = _columns(signals, window, lags, lags.used & (scale > 0)[:, None], error)
+        columns = _columns(signals, window, lags, lags.used & (scale > 0)[:, None], error, of_rows)
         parts = [
             np.array([bounds[trial] + np.array(rows) for trial, *rows in part]) for part in pieces
         ]
-        return cls(columns, lags, error, bounds[:-1], parts, mean, scale)
+        return cls(columns, lags, error, bounds[:-1], parts, mean, scale, weights)
 
     def standardise(self, trials: list[Array]) -> tuple[Array, Array, Array]:
         """Return some targets centred, scaled and laid out in rows, with their means and scales."""
-        joined, mean = _centre(trials)
-        scale = _spread(joined, self.error)
+        joined, mean = _centre(trials, self.weights)
+        scale = _spread(joined, self.error, self.weights)
         joined /= np.where(scale > 0, scale, 1.0)[:, None]
         targets, done = np.zeros((len(joined), self.columns.signals.shape[1])), 0
         for start, length in zip(self.starts, (trial.shape[1] for trial in trials), strict=True):
@@ -90,7 +105,8 @@ class Design:
         for part in self.parts:
             rows = [(0, start, stop) for start, stop in part.tolist()]
             target = None if targets is None else [targets]
-            yield LaggedMoments.of([self.columns.signals], target, offsets, rows)
+            weights = None if self.weights is None else [self.columns.weights]
+            yield LaggedMoments.of([self.columns.signals], target, offsets, rows, weights)
 
     @cached_property
     def basis(self) -> sparse.csr_array:
@@ -102,23 +118,24 @@ class Design:
         return sparse.csr_array((columns.taps[column, tap], (column, plain)), shape=shape)
 
 
-def _centre(trials: list[Array]) -> tuple[Array, Array]:
+def _centre(trials: list[Array], weights: Array | None) -> tuple[Array, Array]:
     """Return trials joined in time and less their mean, in float64, and that mean."""
     joined = np.empty((*trials[0].shape[:-1], sum(trial.shape[-1] for trial in trials)))
     np.concatenate(trials, axis=-1, out=joined)
     # Going through the first sample leaves exact zeros of a constant.
     first = joined[..., :1].copy()
     joined -= first
-    mean = joined.mean(axis=-1, keepdims=True)
+    mean = np.average(joined, axis=-1, weights=weights, keepdims=True)
     joined -= mean
     return joined, (first + mean)[..., 0]
 
 
-def _spread(centred: Array, error: str) -> Array:
+def _spread(centred: Array, error: str, weights: Array | None) -> Array:
     """Return the mean absolute value (l1) or the standard deviation (l2) over time."""
     if error == "l1":
-        return np.abs(centred).mean(axis=-1)
-    return np.sqrt(np.einsum("...t,...t->...", centred, centred) / centred.shape[-1])
+        return np.average(np.abs(centred), axis=-1, weights=weights)
+    weighted = centred if weights is None else centred * weights
+    return np.sqrt(np.einsum("...t,...t->...", weighted, centred) / centred.shape[-1])
 
 
 def partition(source: Trials, n_parts: int) -> list[list[Segment]]:
@@ -156,7 +173,9 @@ def _place(trial: Array, first: int, padded: Array) -> None:
     padded[max(-first, 0) :][: len(values)] = values
 
 
-def _columns(signals: Array, window: Array, lags: Lags, used: Array, error: str) -> Columns:
+def _columns(
+    signals: Array, window: Array, lags: Lags, used: Array, error: str, weights: Array
+) -> Columns:
     n_basis, n_lags = len(window), len(lags)
     owner, lag = np.divmod(np.flatnonzero(used), n_lags)
     covered = lag[:, None] + np.arange(n_basis) - (n_basis - 1) // 2
@@ -169,7 +188,9 @@ def _columns(signals: Array, window: Array, lags: Lags, used: Array, error: str)
     taps = np.where(position < width[:, None], window[(position + skipped[:, None]) % n_basis], 0)
     offset, whole = offsets[:, 0] + skipped, width == n_basis
     if error == "l2":
-        return Columns(signals, signals[:, :0], signals[0, :0], owner, offset, width, whole, taps)
+        return Columns(
+            signals, signals[:, :0], signals[0, :0], owner, offset, width, whole, taps, weights
+        )
 
     smoothed = ndimage.correlate1d(signals, window, mode="constant", origin=-(n_basis // 2))
     # Smoothing the absolute values bounds the cut-off windows too; the factor covers rounding.
@@ -178,4 +199,4 @@ def _columns(signals: Array, window: Array, lags: Lags, used: Array, error: str)
         np.maximum(size, np.convolve(np.abs(signal), window), out=size)
     span = n_lags + n_basis - 1
     reach = ndimage.maximum_filter1d(size, span, origin=-(span // 2)) * (1 + 1e-9)
-    return Columns(signals, smoothed, reach, owner, offset, width, whole, taps)
+    return Columns(signals, smoothed, reach, owner, offset, width, whole, taps, weights)

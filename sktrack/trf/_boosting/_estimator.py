@@ -1,15 +1,15 @@
 """The boosted temporal response function."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from sklearn.utils.validation import check_is_fitted
 
 from ..._core import Signals, check_count, check_memory, check_number, check_option
-from ..._input import check_paired, forget_fit, source_estimate
+from ..._input import check_paired, forget_fit, source_estimate, weigh_samples
 from ..._lagged import LaggedMoments, Lags, haufe_patterns, lags_between
 from .._base import BaseTRF
-from .._stretches import check_stretches
+from .._stretches import Stretches, check_stretches
 from ._design import Design, partition
 
 # A window of this many seconds would smooth any response to speech away.
@@ -104,6 +104,8 @@ class BoostingTRF(BaseTRF):
     array([0.7])
     """
 
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
     def __init__(
         self,
         tmin: float | Sequence[float] = 0.0,
@@ -133,7 +135,7 @@ class BoostingTRF(BaseTRF):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Signals, y: Signals) -> Self:
+    def fit(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
         """Fit the kernels.
 
         Parameters
@@ -142,6 +144,8 @@ class BoostingTRF(BaseTRF):
             The stimulus for a forward model, the brain signal for a backward one.
         y : trials or continuous data
             The other of the two, sample for sample. Source estimates count as brain signals.
+        sample_weight : array, optional
+            One weight per trial, or per time point of continuous data. Weight 0 equals leaving out.
 
         Returns
         -------
@@ -151,21 +155,20 @@ class BoostingTRF(BaseTRF):
         from ._runs import Runs, boost
 
         forget_fit(self)
-        source, target = check_paired(self, X, y)
+        source, target, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
         lags = lags_between(self.tmin, self.tmax, source, self.direction)
         self._check_parameters(lags)
         n_basis = max(1, round(self.basis * self.sfreq_))
         check_stretches(source, lags)
-        parts = partition(source, self.partitions)
-        source, target = source.unmarked(), target.unmarked()
-        design = Design.of(source, lags, n_basis, self.error, parts)
+        parts, data = partition(source, self.partitions), Stretches(source, target, weights)
+        design = Design.of(data.source, lags, n_basis, self.error, parts, data.weights)
         runs = Runs.of(design, float(self.delta), int(self.selective_stopping), bool(self.test))
-        result = boost(runs, target, self.n_jobs, self.verbose)
+        result = boost(runs, data.target, self.n_jobs, self.verbose)
         self.coef_, self.intercept_ = result.kernels, result.intercept
         self.times_, self.pad_values_ = lags.values / self.sfreq_, design.mean
         self.patterns_ = self.coef_
         if lags.backward:
-            equations = LaggedMoments.of(source, None, lags).equations()
+            equations = LaggedMoments.of(data.source, None, lags, None, data.weights).equations()
             patterns = haufe_patterns(equations, lags.to_columns(self.coef_))
             self.patterns_ = lags.to_kernels(patterns) * lags.used
         if self.test:

@@ -139,4 +139,5 @@ def _boost_block(runs: Runs, trials: list[Array], folds: list[int]) -> tuple[Arr
             weights[index] += found
             if runs.test:
                 sums[index] += runs.held_out(target, cross, fold, found)
-    return weights, sums, np.array([mean, scale, np.einsum("it,it->i", targets, targets)])
+    weighted = targets if runs.design.weights is None else targets * runs.design.columns.weights
+    return weights, sums, np.array([mean, scale, np.einsum("it,it->i", weighted, targets)])

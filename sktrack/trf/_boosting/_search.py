@@ -167,7 +167,7 @@ def search_l1(
             columns, column, sign * delta, delta, training, validation, residual, flags
         )
         _follow_signs(columns.signals, residual, rows[:n_near], signs, cross)
-        n_near = _collect_near(flags, residual, delta, rows, signs, margins)
+        n_near = _collect_near(flags, residual, columns.weights, delta, rows, signs, margins)
         if undo:
             undo -= 1
         else:
@@ -229,8 +229,13 @@ def _move_l1(
         for start in range(first, last, _CHUNK):
             chunk = residual[start : min(start + _CHUNK, last)]
             _add_column(columns, column, -step, start, chunk)
-            for i in range(len(chunk)):
-                error += abs(chunk[i])
+            if len(columns.weights):
+                weights = columns.weights[start:]
+                for i in range(len(chunk)):
+                    error += weights[i] * abs(chunk[i])
+            else:
+                for i in range(len(chunk)):
+                    error += abs(chunk[i])
     return error
 
 
@@ -245,7 +250,13 @@ def _follow_signs(signals: Array, residual: Array, rows: Array, signs: Array, cr
 
 @_compiled
 def _collect_near(
-    flags: Array, residual: Array, delta: float, rows: Array, signs: Array, margins: Array
+    flags: Array,
+    residual: Array,
+    weights: Array,
+    delta: float,
+    rows: Array,
+    signs: Array,
+    margins: Array,
 ) -> int:
     count, words = 0, flags.view(np.uint64)
     for word in range(len(words)):
@@ -256,6 +267,9 @@ def _collect_near(
     for i in range(count):
         value = residual[rows[i]]
         signs[i], margins[i] = 1.0 if value >= 0 else -1.0, abs(value) / delta
+        if len(weights):  # a row's share of every gain is linear in these two
+            signs[i] *= weights[rows[i]]
+            margins[i] *= weights[rows[i]]
     return count
 
 
@@ -336,7 +350,8 @@ def prediction_sums(columns: Columns, weights: Array, segments: Array, target: A
                 if weights[column]:
                     _add_column(columns, column, weights[column], start, prediction)
             for i in range(len(prediction)):
-                total += prediction[i]
-                square += prediction[i] * prediction[i]
-                product += prediction[i] * actual[i]
+                share = columns.weights[start + i] if len(columns.weights) else 1.0
+                total += share * prediction[i]
+                square += share * prediction[i] * prediction[i]
+                product += share * prediction[i] * actual[i]
     return np.array([total, square, product])

@@ -31,7 +31,15 @@ def averaged(**params):
 CASES = [
     Case(N1P2Amplitude(SFREQ, 0.0), labelled_trials),
     Case(CrossConditionCorrelation(), condition_pairs, brain=False),
-    Case(averaged(n_averages=10), labelled_trials, grid={"n_trials": [2, 5]}, tabular=averaged()),
+    Case(
+        averaged(n_averages=10),
+        labelled_trials,
+        grid={"n_trials": [2, 5]},
+        tabular=averaged(),
+        expected_failures={
+            "check_sample_weight_equivalence_on_dense_data": "averages are drawn at random"
+        },
+    ),
     Case(
         EEGNetClassifier(max_epochs=2, kernel_length=8, second_kernel_length=4, random_state=0),
         labelled_trials,

@@ -7,7 +7,7 @@ from sktrack import (
 )
 
 from . import SFREQ, Case
-from .ridge import LAGS_NEED_NEIGHBOURS
+from .ridge import ROWS_CANNOT_REPEAT
 
 NETWORK = {"hop": 3.0, "max_epochs": 2, "lr": 0.01, "random_state": 0}
 
@@ -16,7 +16,7 @@ CASES = [
         LaggedCCA(0, 0.2, SFREQ, n_components=2),
         grid={"shrinkage": [0.01, 0.5]},
         tabular=LaggedCCA(0, 0.1, 10, n_components=1),
-        expected_failures=LAGS_NEED_NEIGHBOURS,
+        expected_failures=ROWS_CANNOT_REPEAT,
     ),
     Case(
         LinearMatchMismatch(LaggedRidgeTRF(0, 0.2, SFREQ, direction="backward"), window=0.25),

@@ -1,9 +1,11 @@
 import mne
 import numpy as np
+from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sktrack import (
+    AcrossChannels,
     BandPass,
     InterpolateBads,
     LaggedRidgeTRF,
@@ -44,6 +46,7 @@ CASES = [
         expected_failures=NEIGHBOURS,
     ),
     Case(Resample(SFREQ, 20), expected_failures=NEIGHBOURS | FEWER_ROWS),
+    Case(AcrossChannels(PCA(3)), tabular=AcrossChannels(StandardScaler())),
     Case(Rereference()),
     Case(InterpolateBads([2], info=INFO), tabular=InterpolateBads()),
     Case(MultichannelWienerFilter(SFREQ, n_delays=1), data=blinking_trials),

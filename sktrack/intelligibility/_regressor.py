@@ -1,0 +1,77 @@
+"""What the regressors of listeners have in common."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.utils import Tags
+
+from .._core import Array
+from .._input import Listener
+from ._cohort import refuse_other_conditions, usual_snrs
+from ._multi_decoder._grid import check_snrs
+from ._multi_decoder._tracking import NeuralTracking
+
+
+class TrackingRegressor(RegressorMixin, BaseEstimator):
+    """A regressor of listeners, whose ``tracking`` has parameters also while it is the default."""
+
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
+    tracking: NeuralTracking | None
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters; with ``deep``, also those of ``tracking`` or of its default."""
+        params = super().get_params(deep)
+        if deep and self.tracking is None:
+            params |= {
+                f"tracking__{k}": v for k, v in self._default_tracking().get_params().items()
+            }
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. One of ``tracking`` makes its default explicit, if it is None."""
+        nested = any(name.startswith("tracking__") for name in params)
+        if nested and params.get("tracking", self.tracking) is None:
+            params = params | {"tracking": self._default_tracking()}
+        return super().set_params(**params)
+
+    def _default_tracking(self) -> NeuralTracking:
+        return NeuralTracking()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
+
+
+def tracking_step(model: Any, listeners: list[Listener]) -> NeuralTracking:
+    """Return a fresh copy of a model's ``tracking``, limited to the conditions in noise."""
+    given = model._default_tracking() if model.tracking is None else model.tracking
+    if not isinstance(given, NeuralTracking):
+        raise TypeError(f"tracking must be a NeuralTracking or None, but is {given!r}.")
+    tracking = clone(given)
+    snrs = check_snrs(usual_snrs(listeners) if given.snrs is None else given.snrs)
+    in_noise = [snr for snr in snrs if snr != np.inf]
+    if given.snrs is None:
+        refuse_other_conditions(listeners, in_noise, spare_quiet=True)
+    shared = {
+        n: getattr(model, n) for n in ("memory", "n_jobs", "verbose") if not getattr(given, n)
+    }
+    return tracking.set_params(snrs=in_noise, **shared)
+
+
+def with_weight(*columns: Any, weights: Array | None) -> tuple[Any, ...]:
+    """Return lists or arrays with a value per listener, and the weights, less those of weight 0."""
+    if weights is None:
+        return *columns, None
+    kept = np.flatnonzero(weights)
+    chosen = (
+        [column[k] for k in kept]
+        if isinstance(column, list)
+        else column
+        if column is None
+        else column[kept]
+        for column in columns
+    )
+    return *chosen, weights[kept]
