@@ -45,7 +45,7 @@ n1p2 = N1P2Amplitude(data.sfreq, data.tmin)
 _, axes = plt.subplots(1, 2, figsize=(9, 3.3), sharey=True, layout="constrained")
 for ax, condition, evoked in zip(axes, data.conditions, data.evoked[0], strict=True):
     viz.EvokedPeaksDisplay.from_estimator(
-        n1p2, evoked, channel="Cz", ch_names=names, labels=data.syllables, unit=microvolts, ax=ax
+        n1p2, evoked, picks="Cz", ch_names=names, labels=data.syllables, unit=microvolts, ax=ax
     )
     ax.set_title(f"Cz in {condition}")
 

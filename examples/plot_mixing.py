@@ -86,7 +86,7 @@ jobs = {
         listeners.repeat(2),
         bands,
     ),
-    "EEGNetClassifier\n(accuracy)": (
+    "EEGNetClassifier\n(accuracy; chance 0.5)": (
         [network],
         hear(syllables[labels], gains.repeat(20)[:, None, None]),
         labels,

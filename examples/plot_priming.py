@@ -73,7 +73,7 @@ for row, study in zip(axes, cohorts, strict=True):
     for ax, (name, feature) in zip(row, features.items(), strict=True):
         for condition in ("PRE", "POST"):
             components = [
-                principal_component(model, feature, region=temporal, reference=auditory)
+                principal_component(model, feature, picks=temporal, reference=auditory)
                 for model in models[study, condition]
             ]
             course = np.mean([component.time_course for component in components], axis=0)

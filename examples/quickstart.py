@@ -56,7 +56,7 @@ ax.set(xlabel="Listener left out", ylabel="Correlation r")
 ax.spines[["top", "right"]].set_visible(False)
 ax.legend(frameon=False)
 right.suptitle("The response to the envelope")
-TRFDisplay(response, accuracy=accuracy).plot(figure=right)
+TRFDisplay(response, accuracy=accuracy).plot(ax=right)
 figure.savefig(args.output, dpi=110)
 print(f"Figure saved as {args.output}")
 if args.show:

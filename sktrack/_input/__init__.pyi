@@ -63,7 +63,9 @@ from ._repeats import label_repeats as label_repeats
 from ._samples import as_samples as as_samples
 from ._samples import eeg_inside as eeg_inside
 from ._samples import holds_samples as holds_samples
+from ._samples import is_sample_column as is_sample_column
 from ._samples import map_samples as map_samples
+from ._samples import signals_to_fit as signals_to_fit
 from ._scores import average_score as average_score
 from ._scores import run_scores as run_scores
 from ._scores import runs_as_trials as runs_as_trials

@@ -88,6 +88,20 @@ def eeg_inside(samples: Any) -> list[Any]:
     return found
 
 
+def signals_to_fit(step: Any, X: Any, *, pooled: bool = False) -> Any:
+    """Return signals as they are; of samples the first piece of EEG, or with ``pooled`` all."""
+    step._of_samples = holds_samples(X)
+    if not step._of_samples:
+        return X
+    return eeg_inside(X) if pooled else eeg_inside(as_samples(X)[:1])[:1]
+
+
+def is_sample_column(step: Any, input_features: Any) -> bool:
+    """Tell whether a name is that of the column of samples that a step was fitted to."""
+    given = input_features is not None and len(input_features) == 1
+    return given and getattr(step, "_of_samples", False)
+
+
 def _map_sample(
     sample: Any, of_eeg: Transform, of_speech: Callable[[Any], Transform] | None
 ) -> Any:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
@@ -14,7 +15,15 @@ class ChannelMeasure(TransformerMixin, BaseEstimator):
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the channels seen at ``fit``, or "x0", "x1", ... for arrays."""
-        return channel_names_out(self, input_features)
+        names = channel_names_out(self, None)
+        if input_features is None or len(input_features) == 1 < len(names):  # a column of pairs
+            return names
+        if len(input_features) != len(names):
+            raise ValueError(
+                f"input_features has {len(input_features)} names, but there are {len(names)} "
+                "channels."
+            )
+        return np.array(input_features, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

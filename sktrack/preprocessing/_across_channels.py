@@ -1,11 +1,13 @@
 """scikit-learn's table transformers, on signals."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 from sklearn import config_context
 from sklearn.base import clone
+from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -20,10 +22,12 @@ from .._input import (
     channel_names_out,
     check_signals,
     check_unmarked,
-    eeg_inside,
     holds_samples,
+    is_sample_column,
     map_samples,
     match_channels,
+    signals_to_fit,
+    steps_of,
     type_gains,
     with_channels,
 )
@@ -74,10 +78,14 @@ class AcrossChannels(SignalTransformer):
             raise TypeError(
                 f"transformer must have a transform method, but is {self.transformer!r}."
             )
-        source = check_signals(self, eeg_inside(X) if holds_samples(X) else X)
-        target = None
-        if get_tags(self.transformer).target_tags.required:
+        source, target = check_signals(self, signals_to_fit(self, X, pooled=True)), None
+        steps = steps_of(self.transformer)
+        if any(get_tags(step).target_tags.required for step in steps):
             source, target = _beside(source, y)
+        elif any(isinstance(step, SelectorMixin) for step in steps):
+            # Their tags do not tell which of them need y, so each is left to say so.
+            with suppress(TypeError, ValueError):
+                source, target = _beside(source, y)
         check_unmarked(source)
         stretches = source.unmarked()
         self.type_gains_ = np.ones(source.n_channels)
@@ -125,6 +133,8 @@ class AcrossChannels(SignalTransformer):
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the transformer's names for its columns, or without any, the channels' names."""
         check_is_fitted(self, "transformer_")
+        if is_sample_column(self, input_features):
+            return np.array(input_features, dtype=object)
         names = channel_names_out(self, input_features)
         if hasattr(self.transformer_, "get_feature_names_out"):
             return np.asarray(self.transformer_.get_feature_names_out(names), dtype=object)

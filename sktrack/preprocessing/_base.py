@@ -13,21 +13,21 @@ from .._input import (
     Channels,
     SignalTransformer,
     Trials,
-    as_samples,
     as_trials,
     channel_names_out,
     check_signals,
     check_stateless,
-    eeg_inside,
     forget_fit,
     good_data_channels,
     holds_samples,
     is_epochs,
     is_mne,
     is_raw,
+    is_sample_column,
     is_sequence,
     map_samples,
     resolve_sfreq,
+    signals_to_fit,
 )
 
 
@@ -106,6 +106,8 @@ class ChannelKeeper(SignalTransformer):
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the channels seen at ``fit``, or "x0", "x1", ... for arrays."""
+        if is_sample_column(self, input_features):
+            return np.array(input_features, dtype=object)
         return channel_names_out(self, input_features)
 
 
@@ -126,7 +128,7 @@ class StatelessTransformer(ChannelKeeper, ABC):
 
     def fit(self, X: Signals, y: Any = None) -> Self:
         """Check the parameters, and note the channels and rate of ``X``. Nothing is learned."""
-        X = eeg_inside(as_samples(X)[:1])[:1] if holds_samples(X) else X
+        X = signals_to_fit(self, X)
         self._prepare(check_signals(self, self._to_check(X), project=False))
         self._ch_names = _all_names(X)
         return self

@@ -12,15 +12,14 @@ from .._input import (
     Channels,
     Trials,
     applies_projectors,
-    as_samples,
     as_trials,
     check_signals,
     check_stateless,
     check_unmarked,
-    eeg_inside,
     holds_samples,
     is_mne,
     map_samples,
+    signals_to_fit,
 )
 from ._base import ChannelKeeper, header, holds_mne, unfitted
 
@@ -75,8 +74,7 @@ class TrialScaler(ChannelKeeper):
         self
         """
         self._check_options()
-        if holds_samples(X):
-            X = eeg_inside(as_samples(X)[:1])[:1] if self.per_trial else eeg_inside(X)
+        X = signals_to_fit(self, X, pooled=not self.per_trial)
         if self.per_trial:
             check_signals(self, _headers(X))
             return self

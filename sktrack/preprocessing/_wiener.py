@@ -29,6 +29,7 @@ from .._input import (
     eeg_inside,
     holds_samples,
     map_samples,
+    signals_to_fit,
     spans_of,
     stretches_of,
 )
@@ -139,8 +140,8 @@ class MultichannelWienerFilter(ChannelKeeper):
         if holds_samples(X):
             if mask is not None and not isinstance(mask, str) and not isinstance(mask[0], str):
                 raise TypeError("With listeners or pairs, mask must name annotations, or be None.")
-            X, self._sample_mask = eeg_inside(as_samples(X)[:1]), mask
-        source = check_signals(self, X)
+            X, self._sample_mask = as_samples(X)[:1], mask
+        source = check_signals(self, signals_to_fit(self, X, pooled=True))
         n_delays, max_rank = self._check_parameters(source)
         source, marks, cleaned = self._mark(source, mask)
         used = [((mark == 1) & source.usable(index))[None] for index, mark in enumerate(marks)]

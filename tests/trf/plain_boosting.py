@@ -56,8 +56,13 @@ def lag_matrix(trial, lags, backward):
     return np.stack([padded[:, s : s + n_times].T for s in starts], axis=-1)
 
 
-def plain_fit(model, X, y):
-    """Fit lists of trials with the parameters of a BoostingTRF: coef, held-out y, step count."""
+def plain_fit(model, X, y, counts=None):
+    """Fit lists of trials with the parameters of a BoostingTRF: coef, held-out y, step count.
+
+    ``counts`` repeats each trial within its own part.
+    """
+    owner = np.repeat(np.arange(len(X)), 1 if counts is None else counts)
+    X, y = [X[i] for i in owner], [y[i] for i in owner]
     n_features, k = len(X[0]), model.partitions
     low, high = (
         np.round(np.broadcast_to(bound, n_features) * model.sfreq).astype(int)
@@ -89,7 +94,7 @@ def plain_fit(model, X, y):
     columns = np.einsum("tfl,jfl->tj", lagged, basis)
 
     if len(X) >= k:
-        part = np.concatenate([np.full(t.shape[1], i % k) for i, t in enumerate(X)])
+        part = np.concatenate([np.full(t.shape[1], i % k) for i, t in zip(owner, X, strict=True)])
     else:
         cuts = np.linspace(0, len(columns), k + 1).round().astype(int)
         part = np.repeat(np.arange(k), np.diff(cuts))
