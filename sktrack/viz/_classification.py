@@ -148,7 +148,7 @@ class BoundaryConfusionDisplay:
         classes, boundary
             As in the class.
         ax : matplotlib axes or array of them, optional
-            One per panel, or one to divide. ``figure`` takes a Figure or SubFigure instead.
+            One per panel, or one Axes, Figure or SubFigure to divide. Also named ``figure``.
 
         Returns
         -------

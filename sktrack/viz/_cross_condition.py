@@ -99,7 +99,7 @@ class CrossConditionDisplay:
             The channel of the scatter plot. By default it is the one with the highest mean r_cc,
             a choice that does not look at behaviour.
         ax : matplotlib axes or array of them, optional
-            One per panel, or one to divide. ``figure`` takes a Figure or SubFigure instead.
+            One per panel, or one Axes, Figure or SubFigure to divide. Also named ``figure``.
 
         Returns
         -------

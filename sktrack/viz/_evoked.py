@@ -252,7 +252,7 @@ class AmplitudeScatterDisplay:
         unit : (str, float), optional
             A name and the factor that converts to it, such as ``("µV", 1e6)``.
         ax : matplotlib axes or array of them, optional
-            One per panel, or one to divide. ``figure`` takes a Figure or SubFigure instead.
+            One per panel, or one Axes, Figure or SubFigure to divide. Also named ``figure``.
 
         Returns
         -------

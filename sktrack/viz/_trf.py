@@ -113,7 +113,7 @@ class TRFDisplay:
         windows : int or sequence of (start, stop)
             The lags to map, in seconds, or how many of the largest peaks.
         ax : matplotlib axes or array of them, optional
-            One per panel, or one to divide. ``figure`` takes a Figure or SubFigure instead.
+            One per panel, or one Axes, Figure or SubFigure to divide. Also named ``figure``.
 
         Returns
         -------
