@@ -53,8 +53,10 @@ from .stimuli import Reverberation as Reverberation
 from .stimuli import SpeechInNoise as SpeechInNoise
 from .trf import BoostingTRF as BoostingTRF
 from .trf import LaggedCCA as LaggedCCA
+from .trf import LaggedMatchedFilter as LaggedMatchedFilter
 from .trf import LaggedRidgeTRF as LaggedRidgeTRF
 from .trf import LaggedRidgeTRFCV as LaggedRidgeTRFCV
 from .trf import TRFPeaks as TRFPeaks
 
 __version__: str
+from .intelligibility import GainThresholdSRT as GainThresholdSRT

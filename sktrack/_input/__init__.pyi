@@ -84,6 +84,7 @@ from ._values import refuse_gaps as refuse_gaps
 from ._weights import weigh_samples as weigh_samples
 from ._wrapped import descend as descend
 from ._wrapped import find_layer as find_layer
+from ._wrapped import fine_tuned as fine_tuned
 from ._wrapped import group_arguments as group_arguments
 from ._wrapped import layers as layers
 from ._wrapped import needs_table as needs_table

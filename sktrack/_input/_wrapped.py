@@ -1,9 +1,10 @@
 """The one way to look inside pipelines, searches and other estimators that wrap one."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from typing import Any
 
-from sklearn import get_config
+from sklearn import clone, get_config
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.metadata_routing import get_routing_for_object
@@ -85,6 +86,21 @@ def descend(estimator: Any, X: Signals, y: Signals) -> tuple[Any, Signals, Signa
     elif not (_is_search(estimator) and hasattr(estimator, "best_estimator_")):
         return estimator, X, y
     return descend(_inner(estimator), X, y)
+
+
+def fine_tuned(estimator: Any, X: Signals, y: Signals) -> Any:
+    """Return a copy whose steps are fitted anew to one listener, and whose model is fine-tuned."""
+    if _is_search(estimator):
+        return fine_tuned(estimator.best_estimator_, X, y)
+    if isinstance(estimator, Pipeline):
+        steps, (name, last) = clone(estimator[:-1]), estimator.steps[-1]
+        X = steps.fit_transform(X, y) if len(steps) else X
+        return Pipeline([*steps.steps, (name, fine_tuned(last, X, y))])
+    if _transforms_target(estimator):
+        tuned = copy(estimator)
+        tuned.estimator_ = fine_tuned(estimator.estimator_, X, estimator.transform_target(y, X))
+        return tuned
+    return estimator.fine_tune(X, y)
 
 
 def group_arguments(estimator: Any, groups: Any) -> dict[str, Any]:

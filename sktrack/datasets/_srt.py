@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import expit
 from sklearn.utils import Bunch
 
@@ -15,6 +16,7 @@ from ._tracking import respond, response_kernel, speech_like_envelope
 _SENTENCE, _PAUSE = 2.5, 0.5
 # A slope of 14 % per dB at the threshold, which is typical of matrix sentences.
 _WIDTH_DB = 1.8
+_SAG_DB = 10.0
 # The response over the noise in amplitude, set so that the best decoders reach r = 0.1 to 0.2.
 _LEVEL = 0.038
 
@@ -30,6 +32,10 @@ def make_srt_cohort(
     srt_std: float = 1.5,
     effect: float = 1.0,
     gain: float = 1.0,
+    floor: float = 0.0,
+    sag: float = 0.0,
+    slope_std: float = 0.0,
+    delay: float = 0.0,
     sfreq: float = 64.0,
     random_state: Seed = None,
 ) -> Bunch:
@@ -61,6 +67,15 @@ def make_srt_cohort(
         still rises with SNR, but says nothing about the SRT.
     gain : float
         Scales everyone's response. With 0 the EEG is unrelated to the speech.
+    floor : float
+        The share of the response that is left far below the threshold.
+    sag : float
+        The share that is lost again far above it, half of it at 10 dB above. So it is in quiet,
+        and in the story.
+    slope_std : float
+        The standard deviation, between listeners, of the logarithm of the curve's slope.
+    delay : float
+        The seconds by which the response comes later far below the threshold; half as many at it.
     sfreq : float
         The sampling rate in Hz.
     random_state : int or Generator, optional
@@ -89,6 +104,13 @@ def make_srt_cohort(
     if levels.ndim != 1 or not 0 < len(set(levels[levels > -np.inf])) == len(levels):
         raise ValueError(f"snrs must be a list of different SNRs in dB, but is {snrs!r}.")
     rng, info = make_rng(random_state), eeg_info(n_channels, sfreq)
+    floor = check_number(floor, "floor", at_least=0, at_most=1)
+    sag = check_number(sag, "sag", at_least=0, at_most=1)
+    n_late = check_number(delay, "delay", at_least=0, at_most=1) * sfreq
+    widths = np.full(n_listeners, _WIDTH_DB)
+    if check_number(slope_std, "slope_std", at_least=0):
+        # A stream of their own leaves all else as it is without them.
+        widths *= rng.spawn(1)[0].lognormal(0, slope_std, n_listeners)
     spread = check_number(srt_std, "srt_std", at_least=0)
     own, unrelated = spread * rng.standard_normal((2, n_listeners))
     srt = check_number(srt_mean, "srt_mean") + own
@@ -107,8 +129,11 @@ def make_srt_cohort(
         mixing = rng.lognormal(0, 0.15) * noise_mixing(rng, directions)
 
         def record(speech: dict[str, Array], snr: float, cuts: Array | None) -> Recording:
-            response = respond(speech["envelope"][None, None], kernel)[0]
-            eeg = expit((snr - threshold[index]) / _WIDTH_DB) * response
+            above = snr - threshold[index]
+            heard = expit(above / widths[index])
+            size = (floor + (1 - floor) * heard) * (1 - sag * expit((above - _SAG_DB) / _WIDTH_DB))
+            own = _delayed(kernel, n_late * (1 - heard))
+            eeg = size * respond(speech["envelope"][None, None], own)[0]
             eeg += mixing @ pink_noise(rng, eeg.shape, sfreq)
             # Copies, so that changing one listener leaves the others alone.
             speech = {name: values.astype(np.float32) for name, values in speech.items()}
@@ -122,6 +147,13 @@ def make_srt_cohort(
     return Bunch(
         listeners=listeners, srt=srt, threshold=threshold, snrs=levels, sfreq=sfreq, info=info
     )
+
+
+def _delayed(kernel: Array, n_samples: float) -> Array:
+    if not n_samples:
+        return kernel
+    padded = np.pad(kernel, ((0, 0), (0, int(np.ceil(n_samples)))))
+    return ndimage.shift(padded, (0, n_samples), mode="grid-constant")
 
 
 def _matrix_envelope(rng: np.random.Generator, sentences: Array, sfreq: float) -> Array:

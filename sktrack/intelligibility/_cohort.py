@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, check_number
+from .._core import Array, check_number, warn
 from .._input import (
     Channels,
     Listener,
@@ -21,6 +21,9 @@ from .._input import (
     is_sequence,
 )
 from ._recordings import CheckedRecording, check_recording
+
+# One-sided p = 0.01.
+_ABOVE_CHANCE = 2.33
 
 
 @dataclass(frozen=True)
@@ -214,3 +217,14 @@ def common_channels(cohort: list[CheckedListener], expected: Channels | None = N
                 f"The EEG of {recording.name} has other channels than {source}: {difference}"
             )
     return expected
+
+
+def warn_of_no_tracking(ids: Iterable[Any], z_scores: Iterable[float]) -> None:
+    """Name each listener whose tracking at the higher SNRs is not above chance."""
+    for name, z in zip(ids, z_scores, strict=True):
+        if z < _ABOVE_CHANCE:
+            warn(
+                f"Listener {name!r} shows no tracking above chance (z = {z:.1f} at the "
+                "higher SNRs), so an SRT predicted from it means little. Check the electrodes, "
+                "and that EEG and speech are aligned, or record for longer."
+            )

@@ -13,30 +13,30 @@ from ._multi_decoder._grid import check_snrs
 from ._multi_decoder._tracking import NeuralTracking
 
 
-class TrackingRegressor(RegressorMixin, BaseEstimator):
-    """A regressor of listeners, whose ``tracking`` has parameters also while it is the default."""
+class ListenerRegressor(RegressorMixin, BaseEstimator):
+    """A regressor of listeners, whose inner estimator has parameters also while it is None."""
+
+    #: The parameter that holds that estimator.
+    _inner: ClassVar[str] = "tracking"
 
     __metadata_request__fit: ClassVar = {"sample_weight": False}
 
-    tracking: NeuralTracking | None
-
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters; with ``deep``, also those of ``tracking`` or of its default."""
+        """Return the parameters; with ``deep``, also the inner estimator's or its default's."""
         params = super().get_params(deep)
-        if deep and self.tracking is None:
-            params |= {
-                f"tracking__{k}": v for k, v in self._default_tracking().get_params().items()
-            }
+        if deep and params[self._inner] is None:
+            default = self._default_inner().get_params()
+            params |= {f"{self._inner}__{name}": value for name, value in default.items()}
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. One of ``tracking`` makes its default explicit, if it is None."""
-        nested = any(name.startswith("tracking__") for name in params)
-        if nested and params.get("tracking", self.tracking) is None:
-            params = params | {"tracking": self._default_tracking()}
+        """Set parameters. One of the inner estimator makes its default explicit, if it is None."""
+        nested = any(name.startswith(f"{self._inner}__") for name in params)
+        if nested and params.get(self._inner, getattr(self, self._inner)) is None:
+            params = params | {self._inner: self._default_inner()}
         return super().set_params(**params)
 
-    def _default_tracking(self) -> NeuralTracking:
+    def _default_inner(self) -> Any:
         return NeuralTracking()
 
     def __sklearn_tags__(self) -> Tags:
@@ -47,7 +47,7 @@ class TrackingRegressor(RegressorMixin, BaseEstimator):
 
 def tracking_step(model: Any, listeners: list[Listener]) -> NeuralTracking:
     """Return a fresh copy of a model's ``tracking``, limited to the conditions in noise."""
-    given = model._default_tracking() if model.tracking is None else model.tracking
+    given = model._default_inner() if model.tracking is None else model.tracking
     if not isinstance(given, NeuralTracking):
         raise TypeError(f"tracking must be a NeuralTracking or None, but is {given!r}.")
     tracking = clone(given)

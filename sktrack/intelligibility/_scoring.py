@@ -1,10 +1,10 @@
-"""R² for regressors whose sample is a listener or a condition, and so may be tested on one."""
+"""R² and intervals for regressors whose sample is a listener or a condition."""
 
 from typing import Any
 
 import numpy as np
 
-from .._core import Array, warn
+from .._core import Array, check_number, warn
 
 
 def describe_targets(y: Array, weights: Array | None) -> tuple[float, float]:
@@ -31,3 +31,10 @@ def r_squared(y: Array, predicted: Array, weights: Array | None, training: Any) 
         "y to fit, or score with 'neg_mean_absolute_error'."
     )
     return np.nan
+
+
+def check_confidence(confidence: Any) -> float:
+    """Return the share of listeners that an interval is to cover."""
+    if (checked := check_number(confidence, "confidence", above=0)) >= 1:
+        raise ValueError(f"confidence must be below 1, such as 0.9, but is {checked:g}.")
+    return checked

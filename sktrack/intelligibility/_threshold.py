@@ -17,11 +17,11 @@ from ._cohort import as_listeners, check_srt, usual_features
 from ._logistic import fit_logistic
 from ._multi_decoder._grid import PAPER_BANDS
 from ._multi_decoder._tracking import NeuralTracking
-from ._regressor import TrackingRegressor, tracking_step, with_weight
+from ._regressor import ListenerRegressor, tracking_step, with_weight
 from ._scoring import describe_targets, r_squared
 
 
-class CorrelationThresholdSRT(TrackingRegressor):
+class CorrelationThresholdSRT(ListenerRegressor):
     r"""Estimate the SRT as the midpoint of a sigmoid through tracking against SNR.
 
     This is the method that :class:`MultiDecoderSRT` replaces. For each listener,
@@ -154,7 +154,7 @@ class CorrelationThresholdSRT(TrackingRegressor):
         guess = training[0] if training and variance < 1e-20 else mean
         return r_squared(srt, np.where(np.isnan(predicted), guess, predicted), weights, training)
 
-    def _default_tracking(self) -> NeuralTracking:
+    def _default_inner(self) -> NeuralTracking:
         return NeuralTracking(
             bands={"delta": PAPER_BANDS["delta"]},
             max_lags=[0.25],

@@ -36,9 +36,9 @@ def compare_features(
     Parameters
     ----------
     estimator : estimator
-        A TRF, ``LaggedCCA`` or a match-mismatch estimator, alone or in a Pipeline or a search. A
-        forward TRF gets the speech as ``X``, and all others the EEG. The forward model of the
-        paper [1]_ is ``LaggedRidgeTRFCV(0, 0.4, sfreq, metric="spearman")``.
+        A TRF, ``LaggedCCA``, ``LaggedMatchedFilter`` or a match-mismatch estimator, alone or in a
+        Pipeline or a search. A forward TRF gets the speech as ``X``, and all others the EEG. The
+        forward model of the paper [1]_ is ``LaggedRidgeTRFCV(0, 0.4, sfreq, metric="spearman")``.
     features : dict of name to trials
         Two or more representations, each with one trial per trial of ``eeg``.
     eeg : trials
@@ -56,8 +56,9 @@ def compare_features(
     pairs : sequence of (name, name), optional
         The comparisons to test and correct for. By default, all.
     pretrain : bool
-        As in the paper, train a network on the training parts of all listeners, and fine-tune it
-        to each. Needs ``cv="monesi"``, in which the same stretch of a story is everyone's test.
+        Train a network, as in the paper, or a matched filter on the training parts of all
+        listeners, and fine-tune it to each. Needs ``cv="monesi"``, in which the same stretch of a
+        story is everyone's test.
     n_jobs : int, optional
         The number of listeners to work on at once.
     verbose : bool
@@ -96,7 +97,8 @@ def compare_features(
     pairwise_wilcoxon(pd.DataFrame(0.0, index=[0, 1], columns=list(speech)), pairs=pairs)
     protocol = Protocol(cv, scoring, pretrain)
     protocol.check(estimator, {listener: len(own) for listener, own in members.items()})
-    models = {name: protocol.prepare(estimator, brain, speech[name]) for name in speech}
+    labels = check_groups(groups, len(brain))
+    models = {name: protocol.prepare(estimator, brain, speech[name], labels) for name in speech}
     tasks = (
         (listener, models, brain.take(own), {name: speech[name].take(own) for name in speech})
         for listener, own in members.items()

@@ -1,12 +1,14 @@
 """Match-mismatch by correlation, with a TRF or with CCA."""
 
+from copy import copy
 from dataclasses import replace
 from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import MetaEstimatorMixin, clone
-from sklearn.utils.validation import has_fit_parameter
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from .._core import Array, Signals, correlate
 from .._input import (
@@ -16,14 +18,19 @@ from .._input import (
     check_paired,
     descend,
     find_layer,
+    fine_tuned,
     forget_fit,
     group_arguments,
+    match_channels,
     predicts_brain,
     weight_arguments,
 )
-from ..trf import LaggedCCA
+from ..trf import LaggedCCA, LaggedMatchedFilter
 from ._task import MatchMismatchTask
 from ._windows import Run, Windows
+
+# The models that filter both signals.
+_PAIRED = LaggedCCA, LaggedMatchedFilter
 
 
 class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
@@ -31,13 +38,13 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
 
     ``X`` is the EEG and ``y`` the speech, whichever way the linear model runs. In each window, a
     backward TRF correlates its reconstruction with each candidate, and a forward TRF correlates the
-    EEG with each candidate's prediction; features or channels are averaged. CCA correlates the
-    pairs of components, and averages them with their training correlations as weights.
+    EEG with each candidate's prediction; features or channels are averaged. CCA and the matched
+    filter correlate their pairs of components, and average them with ``correlations_`` as weights.
 
     Parameters
     ----------
-    estimator : TRF or LaggedCCA
-        Such as ``LaggedRidgeTRF`` or ``LaggedRidgeTRFCV``, forward or backward. It has the lags
+    estimator : LaggedMatchedFilter, TRF or LaggedCCA
+        A TRF, such as ``LaggedRidgeTRF``, may be forward or backward. The model has the lags
         and the sampling rate, and a TRF's ``metric`` is the correlation that is used. It may end a
         Pipeline, a ``TargetPipeline`` or a search, whose steps keep the rate.
     window, hop : float
@@ -94,7 +101,7 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
         X, y : trials or continuous data
             The EEG, and the speech that was heard.
         groups : array-like of shape (n_trials,), optional
-            For a model that cross-validates, such as ``LaggedRidgeTRFCV``.
+            The listeners, for a matched filter or a model that cross-validates.
         sample_weight : array, optional
             One weight per trial, or per time point of continuous data. Weight 0 equals leaving out.
 
@@ -105,8 +112,8 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
         forget_fit(self)
         if (inner := find_layer(self.estimator, _is_linear)) is None:
             raise TypeError(
-                "estimator must be a TRF or a LaggedCCA, or a Pipeline or a search that ends in "
-                f"one, but is {self.estimator!r}."
+                "estimator must be a TRF or a LaggedCCA or LaggedMatchedFilter, or a Pipeline or a "
+                f"search that ends in one, but is {self.estimator!r}."
             )
         pair: Any = check_paired(self, X, y)
         if inner is not self.estimator:
@@ -126,12 +133,35 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
         self.estimator_ = model
         return self
 
+    @available_if(lambda self: hasattr(find_layer(self.estimator, _is_linear), "fine_tune"))
+    def fine_tune(self, X: Signals, y: Signals) -> Self:
+        """Return a copy that is adapted to one listener, if the model is a matched filter.
+
+        Parameters
+        ----------
+        X, y : trials or continuous data
+            The listener's data, as in :meth:`fit`. The cap may be another.
+
+        Returns
+        -------
+        LinearMatchMismatch
+        """
+        check_is_fitted(self)
+        forget_fit(tuned := copy(self))
+        eeg, speech = check_paired(tuned, X, y)
+        pair: Any = eeg, match_channels(speech, self.channels_out_, "at fit")
+        if not _is_linear(self.estimator_):
+            pair = [as_input(signal) for signal in pair]
+        tuned.sfreq_, tuned.channels_out_ = self.sfreq_, self.channels_out_
+        tuned.estimator_ = fine_tuned(self.estimator_, *pair)
+        return tuned
+
     def _evidence(
         self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]
     ) -> Array:
         model = find_layer(self.estimator_, _is_linear)
         metric = getattr(model, "metric", "pearson")
-        weights = model.correlations_ if isinstance(model, LaggedCCA) else None
+        weights = model.correlations_ if isinstance(model, _PAIRED) else None
         weights = weights if np.any(weights) else None
         evidence = []
         for trial, own in groupby(runs, key=lambda run: run.trial):
@@ -153,7 +183,7 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
             model, one = self._preprocess(one, is_input=is_eeg != predicts_brain(model))
         signal = one[0].astype(np.float64, copy=False)
         one = replace(one, data=signal[None], form="stacked")
-        if isinstance(model, LaggedCCA):
+        if isinstance(model, _PAIRED):
             signal = (model.transform if is_eeg else model.transform_target)(one)
         elif is_eeg == (model.direction == "backward"):
             signal = model.predict(one)
@@ -180,7 +210,7 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
 
 
 def _is_linear(estimator: Any) -> bool:
-    return isinstance(estimator, LaggedCCA) or hasattr(estimator, "direction")
+    return isinstance(estimator, _PAIRED) or hasattr(estimator, "direction")
 
 
 def _window_correlations(a: Array, b: Array, metric: str) -> Array:

@@ -13,7 +13,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from .._core import Array, Signals, check_count, check_option
-from .._input import Trials, as_input, label_repeats, predicts_brain
+from .._input import Trials, as_input, group_arguments, label_repeats, predicts_brain
 from ..model_selection import monesi_split
 
 _N_FOLDS = 5
@@ -37,8 +37,9 @@ class Protocol:
             self.cv == "monesi" and hasattr(estimator, "fine_tune")
         ):
             raise ValueError(
-                "pretrain=True needs an estimator with fine_tune, such as LSTMMatchMismatch, and "
-                "cv='monesi', so that no listener trains on the speech that another is tested on."
+                "pretrain=True needs an estimator with fine_tune, such as a network or a matched "
+                "filter, and cv='monesi', so that no listener trains on the speech that "
+                "another is tested on."
             )
         if isinstance(self.cv, str):
             check_option(self.cv, "cv, if a string,", ("monesi",))
@@ -51,12 +52,15 @@ class Protocol:
                     f"{needed} folds. Lower cv, or pass cv='monesi' to split each trial in time."
                 )
 
-    def prepare(self, estimator: Any, eeg: Trials, speech: Trials) -> Any:
+    def prepare(self, estimator: Any, eeg: Trials, speech: Trials, listeners: Array) -> Any:
         """Return the model that each listener starts from."""
         if not self.pretrain:
             return clone(estimator)
         training, validation, _ = _split_in_time(eeg, speech)
-        return clone(estimator).fit(*training, **validation)
+        if has_fit_parameter(estimator, "X_val"):
+            return clone(estimator).fit(*training, **validation)
+        # Each trial has two training parts.
+        return clone(estimator).fit(*training, **group_arguments(estimator, listeners.repeat(2)))
 
     def score_listener(
         self, listener: Any, models: dict[Any, Any], eeg: Trials, features: dict[Any, Trials]

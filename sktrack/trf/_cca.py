@@ -1,35 +1,23 @@
 """Canonical correlation analysis with lags."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals, channel_statistics, check_count, check_memory, check_number
 from .._input import (
-    Channels,
-    SignalTransformer,
     Trials,
-    applies_projectors,
-    as_trials,
-    average_score,
     check_paired,
-    check_signals,
     forget_fit,
-    match_channels,
-    resolve_sfreq,
     weigh_samples,
 )
-from .._lagged import Lags, check_longer_than_lags, convolve, lags_between
+from .._lagged import Lags, lags_between
 from ._cca_solver import Side, joint_covariance, solve_cca
+from ._paired import PairedFilters
 from ._stretches import Stretches, check_stretches
 
 
-class LaggedCCA(SignalTransformer):
+class LaggedCCA(PairedFilters):
     r"""Filter both the EEG and the speech, such that the results correlate as much as they can.
 
     ``X`` is the EEG and ``y`` the speech. Each component is a pair of filters [1]_,
@@ -91,9 +79,6 @@ class LaggedCCA(SignalTransformer):
     True
     """
 
-    sfreq_: float
-    channels_out_: Channels
-
     __metadata_request__fit: ClassVar = {"sample_weight": False}
 
     def __init__(
@@ -129,7 +114,7 @@ class LaggedCCA(SignalTransformer):
         eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
         tmin, tmax = check_number(self.tmin, "tmin"), check_number(self.tmax, "tmax")
         x_lags = lags_between(tmin, tmax, eeg, "backward")
-        y_lags = _speech_lags(len(x_lags), speech)
+        y_lags = _speech_lags(len(x_lags), speech.n_channels)
         n_components = self._check_sizes(eeg, speech, len(x_lags))
         shrinkage = self._check_shrinkage()
         check_stretches(eeg, x_lags)
@@ -144,44 +129,6 @@ class LaggedCCA(SignalTransformer):
         self.y_weights_ = y_lags.to_kernels(b) / y_side.scale[:, None]
         self.x_weights_ = x_lags.to_kernels(a) / x_side.scale[:, None]
         return self
-
-    def transform(self, X: Signals, y: Signals = None) -> Any:
-        """Return the components of the EEG, or with ``y`` the pair of both signals' components.
-
-        Parameters
-        ----------
-        X : trials or continuous data
-        y : trials or continuous data, optional
-
-        Returns
-        -------
-        ndarray, or a pair of them
-            Laid out as ``X`` is, with a channel per component.
-        """
-        if y is None:
-            eeg = check_signals(self, X, reset=False)
-            return _arrange(eeg, self._eeg_components(eeg))
-        eeg, speech = check_paired(self, X, y, reset=False)
-        eeg, speech = eeg.alone(), speech.alone()
-        return _arrange(eeg, self._eeg_components(eeg)), self.transform_target(speech)
-
-    def transform_target(self, y: Signals) -> Array:
-        """Return the components of speech alone. A 2-D array counts as continuous data here.
-
-        Parameters
-        ----------
-        y : trials or continuous data
-
-        Returns
-        -------
-        ndarray
-            Laid out as ``y`` is, with a channel per component.
-        """
-        check_is_fitted(self)
-        speech = as_trials(y, "y", vector=True, project=applies_projectors(self))
-        resolve_sfreq(self.sfreq_, speech)
-        speech = match_channels(speech, self.channels_out_, "at fit")
-        return _arrange(speech, self._speech_components(speech))
 
     def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
         """Correlate each pair of components per trial, and average.
@@ -198,24 +145,12 @@ class LaggedCCA(SignalTransformer):
         float
             The mean r. It falls as weaker components are added, so it cannot choose their number.
         """
-        eeg, speech = check_paired(self, X, y, reset=False)
-        components = replace(speech, data=list(self._speech_components(speech.alone())))
-        brain = self._eeg_components(eeg.alone())
-        r = average_score(components, brain, "pearson", sample_weight)
-        return float(r.mean())
+        return float(self._correlate(X, y, sample_weight).mean())
 
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Return the names of the components."""
-        check_is_fitted(self)
-        return np.array([f"laggedcca{k}" for k in range(len(self.x_weights_))], dtype=object)
-
-    def _eeg_components(self, eeg: Trials) -> Iterator[Array]:
-        lags = Lags.at_times(self.times_, self.sfreq_, eeg.n_channels, backward=True)
-        return _filter(eeg, self.x_weights_, lags, self.x_mean_)
-
-    def _speech_components(self, speech: Trials) -> Iterator[Array]:
-        return _filter(
-            speech, self.y_weights_, _speech_lags(len(self.times_), speech), self.y_mean_
+    def _lags(self) -> tuple[Lags, Lags]:
+        return (
+            Lags.at_times(self.times_, self.sfreq_, len(self.x_mean_), backward=True),
+            _speech_lags(len(self.times_), len(self.y_mean_)),
         )
 
     def _check_sizes(self, eeg: Trials, speech: Trials, n_lags: int) -> int:
@@ -243,35 +178,12 @@ class LaggedCCA(SignalTransformer):
         of_x, of_y = (check_number(value, "shrinkage", at_least=0, at_most=1) for value in pair)
         return of_x, of_y
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "x_weights_")
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        tags.target_tags.required = tags.target_tags.multi_output = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
-
-def _speech_lags(n_lags: int, speech: Trials) -> Lags:
+def _speech_lags(n_lags: int, n_features: int) -> Lags:
     # From 0 rather than from tmin, which would otherwise count twice in the latency.
-    return Lags.spanning(0, n_lags - 1, speech.n_channels, backward=False)
+    return Lags.spanning(0, n_lags - 1, n_features, backward=False)
 
 
 def _side(trials: Trials, lags: Lags, weights: list[Array] | None) -> Side:
     mean, spread = channel_statistics(trials, weights)
     return Side(trials, lags.first, mean, np.where(spread > 0, spread, 1.0))
-
-
-def _filter(trials: Trials, kernels: Array, lags: Lags, mean: Array) -> Iterator[Array]:
-    check_longer_than_lags(trials, lags)
-    weights, level = lags.to_columns(kernels), kernels.sum(axis=2) @ mean
-    filtered = partial(convolve, weights=weights, first=lags.first, pad=mean)
-    for component in trials.by_stretch(filtered, level):
-        yield component - level[:, None]
-
-
-def _arrange(trials: Trials, components: Iterator[Array]) -> Array:
-    dtype = trials.dtype
-    return trials.arrange([component.astype(dtype, copy=False) for component in components])

@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, check_number, warn
 from .._input import Channels, as_trials, is_sequence, resolve_sfreq
-from ._base import BaseTRF
 from ._regions import pick_region
+from ._response import ResponseMixin
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Kernels:
         return values[np.square(values).sum(axis=1).argmax()]
 
 
-def of_model(model: BaseTRF, feature: int | str | None, hint: Any = None) -> Kernels:
+def of_model(model: ResponseMixin, feature: int | str | None, hint: Any = None) -> Kernels:
     """Take a feature's kernels from a model. Without ``feature``, ``hint`` may name it."""
     check_is_fitted(model)
     stimulus = model.channels_out_ if model.direction == "backward" else model.channels_in_
@@ -62,7 +62,7 @@ def read_kernels(
 ) -> Iterator[Kernels]:
     """Yield the kernels of fitted models, of MNE objects, or of trials that start at ``tmin``."""
     items = list(X) if is_sequence(X) else [X]
-    if items and all(isinstance(item, BaseTRF) for item in items):
+    if items and all(isinstance(item, ResponseMixin) for item in items):
         yield from (of_model(model, feature, hint) for model in items)
         return
     # Each MNE object has its own times, and each listener may have sources of their own.

@@ -4,6 +4,7 @@ from ._cross_condition import CrossConditionDisplay as CrossConditionDisplay
 from ._evoked import AmplitudeScatterDisplay as AmplitudeScatterDisplay
 from ._evoked import EvokedPeaksDisplay as EvokedPeaksDisplay
 from ._feature_comparison import FeatureComparisonDisplay as FeatureComparisonDisplay
+from ._gain_curve import GainCurveDisplay as GainCurveDisplay
 from ._plv import ModulationSpectrumDisplay as ModulationSpectrumDisplay
 from ._plv import PLVDisplay as PLVDisplay
 from ._psychometric import IntelligibilityDisplay as IntelligibilityDisplay

@@ -18,15 +18,15 @@ from sklearn.utils.validation import check_is_fitted
 from ..._core import Array, check_number, check_option, check_weights
 from ..._input import Listener, as_floats
 from .._cohort import as_listeners, check_srt
-from .._regressor import TrackingRegressor, tracking_step, with_weight
-from .._scoring import describe_targets, r_squared
+from .._regressor import ListenerRegressor, tracking_step, with_weight
+from .._scoring import check_confidence, describe_targets, r_squared
 from ._baseline import BaselineAdjuster, resolve_baseline
 from ._erf import ERFTransformer, check_centre
 from ._search import TOLERANCE, Regression, inner_errors, jackknife_plus
 from ._tracking import NeuralTracking
 
 
-class MultiDecoderSRT(TrackingRegressor):
+class MultiDecoderSRT(ListenerRegressor):
     """Predict the speech reception threshold (SRT) from the tracking of hundreds of decoders.
 
     The steps are :class:`NeuralTracking`, :class:`BaselineAdjuster`, :class:`ERFTransformer` and
@@ -210,8 +210,7 @@ class MultiDecoderSRT(TrackingRegressor):
             The lower and upper bound in dB.
         """
         check_is_fitted(self, "pipeline_")
-        if check_number(confidence, "confidence", above=0) >= 1:
-            raise ValueError(f"confidence must be below 1, such as 0.9, but is {confidence:g}.")
+        confidence = check_confidence(confidence)
         erf, svr = self.pipeline_["erf"], self.pipeline_["svr"]
         model = Regression(np.array([erf.sigma]), erf.mu, erf.block_size, svr.C, svr.epsilon, None)
         model = replace(model, weights=getattr(self, "sample_weight_", None))

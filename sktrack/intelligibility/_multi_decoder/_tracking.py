@@ -1,7 +1,6 @@
 """Neural tracking by hundreds of decoders."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -21,14 +20,12 @@ from .._cohort import (
     usual_features,
     usual_order,
     usual_snrs,
+    warn_of_no_tracking,
 )
 from .._prepared import Band
 from ._grid import Grid, check_bands, check_choices, check_max_lags, check_snrs
 from ._measure import Runner
 from ._seen import SeenListeners, fingerprints, refuse_twins
-
-# One-sided p = 0.01.
-_ABOVE_CHANCE = 2.33
 
 
 class NeuralTracking(TransformerMixin, BaseEstimator):
@@ -142,7 +139,7 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         self.seen_ = SeenListeners(ids, prints, results.r, results.z_scores())
         self.grid_, self.channels_in_, self.columns_ = grid, channels, grid.columns()
         self._projects = True
-        _warn_at_chance(cohort, self.z_scores_)
+        warn_of_no_tracking([listener.id for listener in cohort], self.z_scores_)
         return self
 
     def fit_transform(self, X: Sequence[Listener], y: Any = None) -> Array:
@@ -168,7 +165,7 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
                 r[index], z_scores[index] = seen.r[row], seen.z_scores[row]
             elif "independent" in grid.decoders:
                 seen.exclude(cohort[index], r[index], grid.decoders.index("independent"))
-        _warn_at_chance(cohort, z_scores)
+        warn_of_no_tracking([listener.id for listener in cohort], z_scores)
         return r.reshape(len(r), -1)
 
     @property
@@ -259,14 +256,3 @@ def _check_size(grid: Grid, channels: Channels) -> None:
         f"A decoder of {channels.count} channels and {n_lags} lags",
         "Resample to 64 Hz, shorten max_lags, or use fewer channels.",
     )
-
-
-def _warn_at_chance(cohort: list[CheckedListener], z_scores: Array) -> None:
-    for listener, z in zip(cohort, z_scores, strict=True):
-        if z < _ABOVE_CHANCE:
-            warnings.warn(
-                f"Listener {listener.id!r} shows no tracking above chance (z = {z:.1f} at the "
-                "higher SNRs), so an SRT predicted from it means little. Check the electrodes, "
-                "and that EEG and speech are aligned, or record for longer.",
-                stacklevel=3,
-            )

@@ -14,6 +14,7 @@ _RECORDS = {
     "sktrack.CorrelationScorer": "sktrack.metrics",
     "sktrack.ErrorScorer": "sktrack.metrics._scorers",
     "sktrack.Grid": "sktrack.intelligibility._multi_decoder._grid",
+    "sktrack.Line": "sktrack.intelligibility._gain_threshold._line",
     "sktrack.SeenListeners": "sktrack.intelligibility._multi_decoder._seen",
 }
 _SKLEARN_PACKAGES = (

@@ -1,6 +1,7 @@
 from sktrack import (
     DilatedMatchMismatch,
     LaggedCCA,
+    LaggedMatchedFilter,
     LaggedRidgeTRF,
     LinearMatchMismatch,
     LSTMMatchMismatch,
@@ -12,6 +13,12 @@ from .ridge import ROWS_CANNOT_REPEAT
 NETWORK = {"hop": 3.0, "max_epochs": 2, "lr": 0.01, "random_state": 0}
 
 CASES = [
+    Case(
+        LaggedMatchedFilter(0, 0.2, SFREQ, n_components=2),
+        grid={"tmax": [0.03, 0.2]},
+        tabular=LaggedMatchedFilter(0, 0.1, 10, n_components=1),
+        expected_failures=ROWS_CANNOT_REPEAT,
+    ),
     Case(
         LaggedCCA(0, 0.2, SFREQ, n_components=2),
         grid={"shrinkage": [0.01, 0.5]},

@@ -1,6 +1,13 @@
 import numpy as np
 
-from sktrack import BaselineAdjuster, CorrelationThresholdSRT, ERFTransformer, MultiDecoderSRT
+from sktrack import (
+    BaselineAdjuster,
+    CorrelationThresholdSRT,
+    ERFTransformer,
+    GainThresholdSRT,
+    LaggedMatchedFilter,
+    MultiDecoderSRT,
+)
 
 from ...intelligibility.plain_srt import small_cohort, small_tracking
 from . import Case
@@ -30,6 +37,12 @@ class _AnyWidthAdjuster(BaselineAdjuster):
 on_story = small_tracking(training=("story",), decoders=("specific",))
 
 CASES = [
+    Case(
+        GainThresholdSRT(estimator=LaggedMatchedFilter(0, 0.06)),
+        cohort,
+        brain=False,
+        grid={"estimator__tmax": [0.02, 0.06]},
+    ),
     Case(small_tracking(), cohort, brain=False),
     Case(BaselineAdjuster([-9, 0, np.inf]), table, brain=False, tabular=_AnyWidthAdjuster()),
     Case(ERFTransformer(), table, brain=False),

@@ -1,0 +1,1 @@
+"""The SRT as the threshold of a matched filter's gain."""

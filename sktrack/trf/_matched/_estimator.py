@@ -1,0 +1,300 @@
+"""The matched filter for speech in EEG."""
+
+from collections.abc import Iterator
+from copy import copy
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from scipy import linalg
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from ..._core import (
+    Array,
+    Signals,
+    check_count,
+    check_memory,
+    check_number,
+    check_option,
+    serial_blas,
+)
+from ..._input import Trials, check_groups, check_paired, forget_fit, weigh_samples
+from ..._lagged import Lags, lags_between
+from .._paired import PairedFilters
+from .._response import ResponseMixin
+from .._stretches import Stretches, check_stretches
+from ._gain import measure_gain
+from ._noise import noise_order
+from ._regression import Regression
+from ._shrink import expected_response, shared_prior, time_prior
+
+# n_components="auto" keeps this share of the expected response's power.
+_KEPT = 0.99
+
+
+class LaggedMatchedFilter(ResponseMixin, PairedFilters):
+    r"""Find the response to speech in EEG by its likelihood, and measure its size.
+
+    The model is :math:`x = g \, (h * y) + n`, with the EEG ``X``, the speech ``y``, a gain
+    :math:`g`, and noise :math:`n` that is coloured in time and space. A vector autoregression
+    whitens the noise, so that each frequency and direction counts by its signal-to-noise ratio,
+    not by its power as in a correlation. The whitened kernel is estimated by empirical Bayes, and
+    there is no penalty to tune.
+
+    Parameters
+    ----------
+    tmin, tmax : float
+        The latencies of the response, in seconds.
+    sfreq : float, optional
+        The sampling rate in Hz. Required unless ``X`` or ``y`` is an MNE object.
+    n_components : int or "auto"
+        How many pairs of a scalp pattern and a time course make up the kernel. "auto" keeps 99% of
+        the power that rises above the noise.
+
+    Attributes
+    ----------
+    patterns_ : ndarray of shape (n_features, n_channels, n_lags)
+        The kernel :math:`h`, in units of the EEG per unit of the speech.
+    times_ : ndarray of shape (n_lags,)
+        Its latencies in seconds.
+    n_components_ : int
+    correlations_ : ndarray of shape (n_components,)
+        Those that each pair of components is expected to have on new data.
+    x_weights_ : ndarray of shape (n_components, n_channels, order + 1)
+        The filters of the EEG, over its present and past samples.
+    y_weights_ : ndarray of shape (n_components, n_features, n_lags)
+        The filters of the speech, which predict the EEG's components at a gain of 1.
+    x_mean_, y_mean_ : ndarray
+        The channels' means, which are subtracted before filtering.
+
+    See Also
+    --------
+    sktrack.match_mismatch.LinearMatchMismatch : Uses the components to choose among speech streams.
+    sktrack.intelligibility.GainThresholdSRT : Fits a threshold to the gain at several SNRs.
+
+    Examples
+    --------
+    >>> from sktrack import LaggedMatchedFilter
+    >>> from sktrack.datasets import make_tracking
+    >>> data = make_tracking(1, 8, n_channels=16, snr=-20, random_state=0)
+    >>> model = LaggedMatchedFilter(sfreq=64).fit(data.eeg[:6], data.envelope[:6])
+    >>> model.gain(data.eeg[6:], data.envelope[6:]).p < 0.001
+    True
+    >>> model.gain(data.eeg[6:], data.envelope[:2]).p < 0.001  # other speech
+    False
+    """
+
+    direction = "backward"
+
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
+
+    def __init__(
+        self,
+        tmin: float = 0.0,
+        tmax: float = 0.4,
+        sfreq: float | None = None,
+        *,
+        n_components: int | Literal["auto"] = "auto",
+    ) -> None:
+        self.tmin = tmin
+        self.tmax = tmax
+        self.sfreq = sfreq
+        self.n_components = n_components
+
+    def fit(self, X: Signals, y: Signals, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Learn the noise and the kernel.
+
+        Parameters
+        ----------
+        X, y : trials or continuous data
+            The EEG and the speech, sample for sample.
+        groups : array-like of shape (n_trials,), optional
+            The listener of each trial. Their common time courses are then learned from each
+            listener's own scalp patterns, ready for :meth:`fine_tune`.
+        sample_weight : array, optional
+            One weight per trial, or per time point of continuous data. Weight 0 equals leaving out.
+
+        Returns
+        -------
+        self
+        """
+        forget_fit(self)
+        eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
+        lags, order = self._check_sizes(eeg, speech)
+        own = Regression.of(Stretches(eeg, speech, weights), lags, order)
+        each = [
+            Regression.of(part, lags, order) for part in _listeners(eeg, speech, weights, groups)
+        ]
+        self._cohort = _columns(each or [own])
+        return self._solve(own, lags, self._cohort if each else None)
+
+    def fine_tune(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
+        """Return a copy for one listener, who shares only the time courses seen at ``fit``.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            The listener's data, as in :meth:`fit`. The cap may be another; the rate and the
+            features of the speech must be the same.
+
+        Returns
+        -------
+        LaggedMatchedFilter
+        """
+        check_is_fitted(self)
+        forget_fit(tuned := copy(self))
+        pair = check_paired(tuned.set_params(sfreq=self.sfreq_), X, y)
+        eeg, speech, weights = weigh_samples(pair[0], self._match_speech(pair[1]), sample_weight)
+        tuned.sfreq, tuned.channels_out_ = self.sfreq, self.channels_out_
+        lags, order = tuned._check_sizes(eeg, speech)
+        if not np.array_equal(lags.values, self._lags()[1].values):
+            raise ValueError("tmin or tmax has changed since fit. Fit again, or set them back.")
+        own = Regression.of(Stretches(eeg, speech, weights), lags, order)
+        return tuned._solve(own, lags, np.hstack([self._cohort, _columns([own])]))
+
+    def gain(self, X: Signals, y: Signals) -> Bunch:
+        """Measure the size of the response over all the data given, and test it against zero.
+
+        Pass data that ``fit`` has not seen. Trials may repeat a stimulus.
+
+        Parameters
+        ----------
+        X, y : trials or continuous data
+            The EEG and the speech, in the units that they had at ``fit``.
+
+        Returns
+        -------
+        Bunch
+            ``gain``, which is about 1 for a response as large as in training; its standard error
+            ``se``; ``z``, their ratio; and the one-sided ``p``. Speech that never varies gives a
+            gain of 0 and an infinite error.
+        """
+        return self._gain(*check_paired(self, X, y, reset=False))
+
+    def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
+        """Return the correlation that a single component would need, to show as much as all do.
+
+        Parameters
+        ----------
+        X, y : trials or continuous data
+            As in ``fit``.
+        sample_weight : array, optional
+            One weight per trial, or per time point of continuous data.
+
+        Returns
+        -------
+        float
+            From -1 to 1. It is of whitened signals, so it compares settings of this estimator, but
+            not this estimator with a TRF.
+        """
+        r = self._correlate(X, y, sample_weight).clip(1e-12 - 1, 1 - 1e-12)
+        # Signal-to-noise ratios add over independent components, and correlations do not.
+        ratio = (
+            self.correlations_ @ (r / np.sqrt(1 - r**2)) / (linalg.norm(self.correlations_) or 1)
+        )
+        return float(ratio / np.hypot(1, ratio))
+
+    @serial_blas()
+    def _solve(self, own: Regression, lags: Lags, cohort: Array | None) -> Self:
+        self.times_, self.x_mean_, self.y_mean_ = (
+            lags.values / self.sfreq_,
+            own.noise.mean,
+            own.y_mean,
+        )
+        response = own.weights
+        if response.any():
+            known = _columns([own]) if cohort is None else cohort
+            times = np.repeat(self.times_[::-1], len(own.y_mean))
+            prior = time_prior(known[1:], known[0], own.root, own.rough, times)
+            prior = prior if cohort is None else shared_prior(known[1:], known[0], prior)
+            response = expected_response(response, own.noise.variances, prior)
+        courses, sizes, maps = _leading_pairs(response, self.n_components)
+        filters = own.to_filters @ (courses * sizes)
+        x_weights, y_weights = (
+            (own.noise.taps @ maps.T).transpose(2, 1, 0),
+            lags.to_kernels(filters),
+        )
+        # The largest weight of each time course is positive, whichever sign LAPACK gives.
+        signs = np.sign([w.flat[np.abs(w).argmax()] for w in y_weights])[:, None, None]
+        explained = (filters * (own.speech_covariance @ filters)).sum(axis=0)
+        total = (maps @ own.noise.covariance * maps).sum(axis=1)
+        self.correlations_ = np.sqrt(explained / np.where(total > 0, total, np.inf)).clip(0, 1)
+        self.n_components_ = len(sizes)
+        kernel = own.noise.colour(y_weights.transpose(1, 2, 0) @ maps)
+        self.patterns_ = np.ascontiguousarray(kernel.transpose(0, 2, 1))
+        self.y_weights_, self.x_weights_ = y_weights * signs, x_weights * signs
+        return self
+
+    @serial_blas()
+    def _gain(self, eeg: Trials, speech: Trials) -> Bunch:
+        return measure_gain(self._runs(eeg, speech), self.sfreq_)
+
+    def _runs(self, eeg: Trials, speech: Trials) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield the components, their predictions and the usable rows of each run."""
+        pairs = self._eeg_components(eeg.alone()), self._speech_components(speech.alone())
+        for index, (found, predicted) in enumerate(zip(*pairs, strict=True)):
+            trial = eeg.take([index])
+            usable = np.zeros(found.shape[1], bool)
+            for _, start, stop in trial.stretches():
+                # The first rows have no past, and so are not white.
+                usable[start + self.x_weights_.shape[2] - 1 : stop] = True
+            for _, start, stop in trial.runs():
+                yield found[:, start:stop], predicted[:, start:stop], usable[start:stop]
+
+    def _lags(self) -> tuple[Lags, Lags]:
+        _, n_channels, n_taps = self.x_weights_.shape
+        return (
+            Lags.spanning(0, n_taps - 1, n_channels, backward=False),
+            Lags.at_times(self.times_, self.sfreq_, len(self.y_mean_), backward=False),
+        )
+
+    def _check_sizes(self, eeg: Trials, speech: Trials) -> tuple[Lags, int]:
+        if isinstance(self.n_components, str):
+            check_option(self.n_components, "n_components, if a string,", ("auto",))
+        else:
+            check_count(self.n_components, "n_components")
+        tmin, tmax = check_number(self.tmin, "tmin"), check_number(self.tmax, "tmax")
+        check_stretches(eeg, lags_between(tmin, tmax, eeg, "backward"))
+        lags, order = lags_between(tmin, tmax, speech), noise_order(self.sfreq_)
+        check_memory(
+            8.0
+            * (12 * (len(lags) * speech.n_channels) ** 2 + 5 * ((order + 1) * eeg.n_channels) ** 2),
+            f"A matched filter of {eeg.n_channels} channels, and {speech.n_channels} features "
+            f"times {len(lags)} lags",
+            "Resample to a lower rate, narrow tmin and tmax, or use fewer features or channels.",
+        )
+        return lags, order
+
+
+def _listeners(
+    eeg: Trials, speech: Trials, weights: list[Array] | None, groups: Any
+) -> Iterator[Stretches]:
+    """Yield the unmarked data of each listener, if there are several."""
+    if groups is None or (eeg.continuous and len(set(groups)) == 1):
+        return
+    if eeg.continuous:
+        raise ValueError("groups names several listeners, but X is continuous. Pass it as trials.")
+    labels = check_groups(groups, len(eeg))
+    present = np.unique(labels[[trial for trial, _, _ in eeg.stretches()]])
+    for label in present if len(present) > 1 else ():
+        own = np.flatnonzero(labels == label)
+        yield Stretches(eeg.take(own), speech.take(own), weights and [weights[k] for k in own])
+
+
+def _columns(listeners: list[Regression]) -> Array:
+    """Join listeners' weights, below a first row with the variance expected of each column."""
+    blocks = []
+    for one in listeners:
+        spreads = np.sqrt(one.noise.variances)
+        blocks.append(np.vstack([one.n_samples * spreads / (spreads.sum() or 1), one.weights]))
+    return np.hstack(blocks)
+
+
+def _leading_pairs(response: Array, n_components: Any) -> tuple[Array, Array, Array]:
+    """Return a truncated SVD, with zeros for the pairs beyond the rank."""
+    courses, sizes, maps = np.linalg.svd(response, full_matrices=False)
+    if n_components == "auto":
+        n_components = 1 + np.count_nonzero(np.cumsum(sizes**2) < _KEPT * (sizes @ sizes))
+    rank = min(n_components, np.count_nonzero(sizes > 1e-10 * sizes.max(initial=0)))
+    keep = np.eye(len(sizes), n_components) * (np.arange(n_components) < rank)
+    return courses @ keep, sizes @ keep, keep.T @ maps
