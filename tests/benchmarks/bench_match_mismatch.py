@@ -1,16 +1,20 @@
-"""The match-mismatch networks and LaggedCCA, beside the plain way to compute each."""
+"""The match-mismatch networks, LaggedCCA and the matched filter, each beside a plainer way."""
+
+from functools import partial
 
 import numpy as np
 import torch
 from scipy import linalg
 
-from sktrack import LaggedCCA
+from sktrack import LaggedCCA, LaggedMatchedFilter, LaggedRidgeTRF
 from sktrack.match_mismatch._network import _BothOrdersLoss
 from sktrack.nn import DilatedMatchNet, LSTMMatchNet
 
 from ..nn.plain_matching import both_orders, plain_copy
 from ..trf.plain import lag_matrix
-from .harness import main, seconds, speed_row
+from .harness import Row, duration, main, seconds, speed_row
+from .validate_match_mismatch import recordings
+from .validate_matched_filter import with_onsets
 
 
 def training_step(module, loss):
@@ -63,7 +67,18 @@ def cca():
     )
 
 
-JOBS = [networks, cca]
+def matched_filter():
+    inputs, envelope, _ = recordings()
+    eeg, speech = inputs["EEG"][:10, :, :1600], with_onsets(envelope)[:10, :, :1600]
+    for tmax in (0.25, 0.4):
+        models = LaggedMatchedFilter(0, tmax, 64), LaggedRidgeTRF(0, tmax, 64, direction="backward")
+        ours, ridge = (seconds(partial(model.fit, eeg, speech), repeats=15) for model in models)
+        job = f"Matched filter fit, 250 s of DTU, 2 features, 0 to {tmax:g} s"
+        peer, result = f"backward ridge: {duration(ridge)}", f"{ours / ridge:.1f}x the time"
+        yield Row(job, duration(ours), peer, result, "at most 2x", ours <= 2 * ridge)
+
+
+JOBS = [networks, cca, matched_filter]
 
 if __name__ == "__main__":
     main(*JOBS)

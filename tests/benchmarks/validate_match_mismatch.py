@@ -2,6 +2,7 @@
 
 import sys
 import time
+from functools import cache
 
 import numpy as np
 from sklearn.base import clone
@@ -22,6 +23,7 @@ LINEAR = {
 NETWORKS = {"dilated": "DilatedMatchMismatch", "lstm": "LSTMMatchMismatch"}
 
 
+@cache
 def recordings():
     """Return the z-scored EEG, white noise of its shape, the envelopes and the listeners."""
     data = load_dtu(DATA / "dtu")

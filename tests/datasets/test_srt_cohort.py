@@ -44,3 +44,26 @@ def test_a_seed_fixes_the_cohort():
 def test_bad_parameters(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         make_srt_cohort(**bad)
+
+
+def response(snr, **options):
+    """The first listener's EEG at one SNR, less its noise."""
+    sizes = {"n_channels": 2, "n_sentences": 4, "snrs": [snr], "srt_mean": 0, "srt_std": 0}
+    with_it, without = (
+        make_srt_cohort(1, gain=gain, random_state=0, **sizes, **options) for gain in (100, 0)
+    )
+    return with_it.listeners[0].conditions[snr].eeg[0] - without.listeners[0].conditions[snr].eeg[0]
+
+
+def test_floor_sag_and_slopes_scale_the_response():
+    full = response(np.inf).std()
+    assert response(-40, floor=0.3).std() / full == pytest.approx(0.3, abs=0.005)
+    assert response(np.inf, sag=0.2).std() / full == pytest.approx(0.8, abs=0.005)
+    assert response(10, sag=0.2).std() / full == pytest.approx(0.9, abs=0.005)
+    assert response(0, slope_std=1).std() / full == pytest.approx(0.5, abs=0.005)
+    assert abs(response(2, slope_std=1).std() - response(2).std()) > 0.02 * full
+
+
+def test_the_response_comes_later_in_noise():
+    late, early = response(0, delay=4 / 64), response(0)
+    np.testing.assert_allclose(late[2:], early[:-2], atol=1e-3 * early.std())

@@ -70,7 +70,7 @@ class Noise:
         taps = self.taps[::-1, :, :_PROBES]
         weights, order = np.vstack(list(taps)), len(taps) - 1
         total, count = np.zeros(n_lags), 0.0
-        for index, stretch in enumerate(data.source):
+        for index, stretch in enumerate(data.source if taps.size else ()):
             roots = np.sqrt(data.weights[index]) if data.weights else np.ones(stretch.shape[1])
             innovations = convolve(stretch, weights, -order, self.mean)
             innovations = (innovations - (self.mean @ taps.sum(axis=0))[:, None]) * roots
