@@ -6,15 +6,16 @@ from ._correlation import unit_deviations as unit_deviations
 from ._extras import require as require
 from ._hearing import gammatone_bandwidth as gammatone_bandwidth
 from ._hearing import space_frequencies as space_frequencies
+from ._memory import check_memory as check_memory
 from ._parallel import parallel_map as parallel_map
 from ._parameters import check_count as check_count
-from ._parameters import check_memory as check_memory
 from ._parameters import check_number as check_number
 from ._parameters import check_option as check_option
 from ._parameters import check_weights as check_weights
 from ._parameters import make_rng as make_rng
 from ._scaling import channel_statistics as channel_statistics
 from ._scaling import network_scaling as network_scaling
+from ._threads import blas_for as blas_for
 from ._threads import serial_blas as serial_blas
 from ._types import Array as Array
 from ._types import Seed as Seed

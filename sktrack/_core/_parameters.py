@@ -1,7 +1,6 @@
 """Checks of single parameters."""
 
 import math
-import os
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -69,16 +68,3 @@ def make_rng(random_state: Seed) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31, size=4))
     return np.random.default_rng(random_state)
-
-
-def check_memory(n_bytes: float, what: str, advice: str) -> None:
-    """Refuse work that cannot fit in this machine's memory, before it is allocated."""
-    try:
-        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows does not say
-        installed = 2**38
-    if n_bytes > installed:
-        raise ValueError(
-            f"{what} needs {n_bytes / 1e9:,.0f} GB of memory, more than the "
-            f"{installed / 1e9:,.0f} GB of this machine. {advice}"
-        )

@@ -2,12 +2,16 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (so that the controller finds SciPy's BLAS too)
 from threadpoolctl import ThreadpoolController
+
+# Below the first size, BLAS's threads wait for each other longer than they work, above all on a
+# busy machine. From about 15,000 columns, OpenBLAS's threaded Cholesky corrupts memory.
+_THREADED_SIZES = range(1500, 12_000)
 
 
 class _Hold:
@@ -43,3 +47,10 @@ def serial_blas() -> Iterator[int]:
             _Hold.holders -= 1
             if not _Hold.holders:
                 _Hold.limiter.restore_original_limits()
+
+
+@contextmanager
+def blas_for(size: int) -> Iterator[None]:
+    """Leave BLAS its threads only for work on square matrices of a size at which they pay."""
+    with nullcontext() if size in _THREADED_SIZES else serial_blas():
+        yield

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core import Array
+from .._core import Array, serial_blas
 
 _BLOCK_VALUES = 2**19
 
 
+@serial_blas()
 def convolve(
     trial: Array, weights: Array, first: int, pad: Array, rows: tuple[int, int] | None = None
 ) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from .._core import Array, serial_blas
+from ._fourier import from_spectra, row_blocks, to_spectra
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,26 +63,55 @@ class LaggedCovariance:
         upper = np.triu(self.upper())
         return upper + np.triu(upper, 1).T
 
-    @serial_blas()
     def __matmul__(self, vectors: Array) -> Array:
         """Multiply by (size, n) vectors, through FFTs over the lags and without the matrix."""
-        n_fft, toeplitz, edges = self._spectra
-        n_features, n_lags, _ = self.first.shape
-        spectra = fft.rfft(vectors.reshape(n_lags, n_features, -1), n_fft, axis=0)
-        product = toeplitz @ spectra
-        if edges is not None:
+        (n_features, n_lags, _), n_fft = self.first.shape, self.n_fft
+        spectra = to_spectra(vectors.reshape(n_lags, n_features, -1), n_fft)
+        product = self._toeplitz @ spectra
+        if self.edges.size:
             # An edge enters once for each shift from 1 to n_lags - 1.
-            loads = fft.irfft((edges @ spectra.conj()).conj(), n_fft, axis=0)[:n_lags]
+            loads = from_spectra((self._edges @ spectra.conj()).conj(), n_fft, n_lags)
             loads[0] = 0
             loads *= self.edge_signs[:, None]
-            product += edges.transpose(0, 2, 1) @ fft.rfft(loads, n_fft, axis=0)
-        result = fft.irfft(product, n_fft, axis=0)[:n_lags].reshape(vectors.shape)
+            product += self._edges.transpose(0, 2, 1) @ to_spectra(loads, n_fft)
+        result = from_spectra(product, n_fft, n_lags).reshape(vectors.shape)
         return result + (self.terms.T * self.term_signs) @ (self.terms @ vectors)
 
+    @property
+    def n_fft(self) -> int:
+        """The length of the transforms over the lags."""
+        return fft.next_fast_len(2 * self.first.shape[1] - 1, real=True)
+
     @cached_property
-    def _spectra(self) -> tuple[int, Array, Array | None]:
-        n_fft = fft.next_fast_len(2 * self.first.shape[1] - 1, real=True)
-        half = fft.rfft(self.first.transpose(1, 0, 2), n_fft, axis=0)
-        toeplitz = half.conj() + half.transpose(0, 2, 1) - self.first[:, 0]
-        edges = fft.rfft(self.edges.transpose(1, 0, 2), n_fft, axis=0) if self.edges.size else None
-        return n_fft, toeplitz, edges
+    def tapered_spectra(self) -> Array:
+        """The cross-spectrum of the mean block on each diagonal, under Bartlett's taper.
+
+        With the edges in that mean, and without the terms, it is never indefinite.
+        """
+        n_lags, n_fft = self.first.shape[1], self.n_fft
+        taper = 1 - np.arange(n_lags)[:, None, None] / n_lags
+        blocks = np.ascontiguousarray(self.first.transpose(1, 0, 2)) * taper
+        if self.edges.size:
+            signed = self.edges.transpose(1, 0, 2) * taper[1:] * self.edge_signs[:, None]
+            later, earlier = to_spectra(signed, n_fft), self._edges.conj().transpose(0, 2, 1)
+            for rows in row_blocks(blocks):
+                blocks[:, rows] += from_spectra(earlier[:, rows] @ later, n_fft, n_lags)
+        return _two_sided(blocks, n_fft)
+
+    @cached_property
+    def _toeplitz(self) -> Array:
+        return _two_sided(self.first.transpose(1, 0, 2), self.n_fft)
+
+    @cached_property
+    def _edges(self) -> Array:
+        return to_spectra(self.edges.transpose(1, 0, 2), self.n_fft)
+
+
+def _two_sided(blocks: Array, n_fft: int) -> Array:
+    """Return the spectra of the symmetric block-Toeplitz matrix whose first row is ``blocks``."""
+    spectra = np.empty((n_fft // 2 + 1, *blocks.shape[1:]), complex)
+    for rows in row_blocks(blocks):
+        spectra[:, rows] = to_spectra(blocks[:, rows], n_fft)
+    for matrix in spectra:
+        matrix[:] = matrix.conj() + matrix.T - blocks[0]
+    return spectra

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._core import Array, Segment, serial_blas
+from ._fourier import from_spectra, row_blocks
 from ._lags import Lags
 
 #: A weight for each row of each trial. None weighs all by 1.
@@ -20,6 +21,7 @@ _DIRECT_LIMIT = 100
 _CHUNK_ROWS, _BLOCK_ROWS = 4096, 256
 _VALUES_PER_THREAD = 250_000
 _MOST_THREADS = 8
+_CACHED_SUMS, _MANY_SUMS = 2**15, 2**23
 
 
 class TrialSource(Protocol):
@@ -126,8 +128,13 @@ def _spectral(
     """Lay the segments end to end, a lag window apart, and add up cross-spectra of blocks."""
     reach, width = len(lags) - 1, len(x_shift) + 1
     n_fft = max(32, 1 << (3 * reach + 2).bit_length())
-    hop = n_fft - reach
-    capacity = hop * max(16, _CHUNK_ROWS // hop)
+    per_frequency = width * (width + len(y_shift) + 1)
+    # Shorter blocks waste more on their overlap, but halve the sums that each thread holds.
+    if n_fft * per_frequency > _MANY_SUMS and n_fft > 4 * reach:
+        n_fft //= 2
+    hop, step = n_fft - reach, max(1, _CACHED_SUMS // per_frequency)
+    # Each flush passes over all the sums, so wide data bring more blocks to it.
+    capacity = hop * max(16, _CHUNK_ROWS // hop, min(width // 4, 128))
     left, right = (
         np.zeros((capacity, width + len(y_shift) + 1)),
         np.zeros((capacity + reach, width)),
@@ -141,7 +148,9 @@ def _spectral(
         spectra = fft.rfft(blocks, n_fft, axis=0)
         np.conjugate(spectra, out=spectra)
         blocks = sliding_window_view(right, n_fft, axis=0)[::hop][:n_blocks].transpose(2, 0, 1)
-        total[:] += spectra.transpose(0, 2, 1) @ fft.rfft(blocks, axis=0)
+        spectra, others = spectra.transpose(0, 2, 1), fft.rfft(blocks, axis=0)
+        for k in range(0, len(total), step):
+            total[k : k + step] += spectra[k : k + step] @ others[k : k + step]
         right[:] = 0
 
     for index, start, stop in segments:
@@ -162,7 +171,10 @@ def _spectral(
             start, at = start + count, at + count + reach
             left[rows.stop : at] = 0
     flush()
-    return np.ascontiguousarray(fft.irfft(total, n_fft, axis=0)[: len(lags)].transpose(1, 0, 2))
+    products = np.empty((total.shape[1], len(lags), width))
+    for rows in row_blocks(total):
+        products[rows] = from_spectra(total[:, rows], n_fft, len(lags)).transpose(1, 0, 2)
+    return products
 
 
 def _share_out(segments: Sequence[Segment], count: int) -> list[list[Segment]]:

@@ -1,43 +1,18 @@
 """Solving penalised normal equations."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import lapack
 
 from .._core import Array, serial_blas
-from ._lags import Lags
+from ._direct import NEGLIGIBLE, Solver, check_matrices, factorise
+from ._iterate import Costs, solve_spectrally
 from ._moments import NormalEquations
+from ._penalty import Penalty
 
-# Directions with less than this share of the variance are rounding error.
-_NEGLIGIBLE = 1e-12
-# Below this, waking BLAS's threads costs more than they save.
-_FEW_COLUMNS = 400
-
-
-class Penalty:
-    """The penalty of each feature's weights, or of the differences between neighbouring lags."""
-
-    def __init__(self, lags: Lags, smooth: bool) -> None:
-        self.smooth = smooth
-        #: The columns of the full lag matrix that the model has, and the feature of each.
-        self.columns = np.flatnonzero(lags.used_by_offset)
-        self.n_features = len(lags.used)
-        self.features = self.columns % self.n_features
-
-    def entries(self, alphas: Array) -> tuple[Array, Array, Array]:
-        """Return the rows, columns and values that one alpha per feature adds to the covariance."""
-        weights, index = alphas[self.features], np.arange(len(self.columns))
-        if not self.smooth:
-            return index, index, weights
-        lower = np.flatnonzero(np.isin(self.columns + self.n_features, self.columns))
-        higher = np.searchsorted(self.columns, self.columns[lower] + self.n_features)
-        diagonal = weights * np.bincount(np.r_[lower, higher], minlength=len(index))
-        values = np.r_[diagonal, -weights[lower], -weights[lower]]
-        return np.r_[index, lower, higher], np.r_[index, higher, lower], values
+# Preconditioners, and the vectors that go with them, are held up to about this many bytes at once.
+_BATCH_BYTES = 400e6
 
 
 class RidgeProblem:
@@ -54,47 +29,61 @@ class RidgeProblem:
     def solve(self, alphas: Array) -> Array:
         """Return the weights of all columns, for ``alphas`` of shape (n_targets, n_features)."""
         distinct, which = np.unique(alphas, axis=0, return_inverse=True)
+        # With an alpha per target, iterating would solve every target under every alpha.
+        if len(distinct) == 1 and (solved := self.iterate([self], distinct)):
+            return self.expand(solved[0, 0])
         gram = self.gram() if len(distinct) > 1 else None
         weights = np.empty_like(self.cross)
-        with serial_blas() if len(weights) < _FEW_COLUMNS else nullcontext():
-            for index, alpha in enumerate(distinct):
-                targets = which.ravel() == index
-                weights[:, targets] = self.factor(alpha, gram)(self.cross[:, targets])
+        for index, alpha in enumerate(distinct):
+            targets = which.ravel() == index
+            weights[:, targets] = self.factor(alpha, gram)(self.cross[:, targets])
         return self.expand(weights)
 
-    def factor(self, alphas: Array, gram: Array | None = None) -> Callable[[Array], Array]:
+    def iterate(
+        self, systems: Sequence["RidgeProblem"], candidates: Array
+    ) -> dict[tuple[int, int], Array]:
+        """Solve systems like this one under each row of alphas, if that is cheaper than factoring.
+
+        Returns the weights by system and candidate, of those that converge.
+        """
+        covariance = self.scaled.covariance
+        solved: dict[tuple[int, int], Array] = {}
+        if not (steps := Costs.of(covariance, *self.cross.shape).steps(len(systems))):
+            return solved
+        n_bytes = covariance.first.nbytes + 12 * len(systems) * self.cross.nbytes
+        n_batches = min(len(candidates), int(np.ceil(len(candidates) * n_bytes / _BATCH_BYTES)))
+        for batch in np.array_split(np.arange(len(candidates)), n_batches):
+            found = solve_spectrally(covariance, self.penalty, systems, candidates[batch], steps)
+            solved.update({(k, int(batch[c])): weights for (k, c), weights in found.items()})
+        return solved
+
+    def factor(self, alphas: Array, gram: Array | None = None) -> Solver:
         """Return a solver for one alpha per feature. Passing :meth:`gram` saves rebuilding it."""
         rows, columns, values = self.penalty.entries(alphas)
 
         def system() -> Array:
             matrix = self.gram() if gram is None else gram.copy()
             matrix[rows, columns] += values
-            return matrix.T  # LAPACK works in place on this order
+            return matrix
 
-        matrix = system()
-        diagonal = matrix.diagonal().copy()
-        factor, failed = lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
-        if not failed and np.all(factor.diagonal() ** 2 > _NEGLIGIBLE * diagonal):
-            return lambda right: lapack.dpotrs(factor, right, lower=True)[0]
-        # Singular, as with alpha=0 and an average reference: take the solution of least norm.
-        power, vectors = linalg.eigh(system(), overwrite_a=True, check_finite=False, driver="evd")
-        keep = power > _NEGLIGIBLE * max(power[-1], 0)
-        root = vectors[:, keep] / np.sqrt(power[keep])
-        return lambda right: root @ (root.T @ right)
+        check_matrices(self.scaled.covariance.size, 1 + (gram is not None))
+        return factorise(system)
 
+    @serial_blas()
     def gram(self) -> Array:
         """Return the upper triangle of the system without its penalty."""
+        check_matrices(self.scaled.covariance.size, 1)
         matrix, columns = self.scaled.covariance.upper(), self.penalty.columns
         if len(columns) < len(matrix):
             matrix = matrix[np.ix_(columns, columns)]
-        if self._pins.size:
-            matrix += self._pins @ self._pins.T
+        for start in range(0, len(matrix) if self._pins.size else 0, 1024):
+            matrix[start : start + 1024] += self._pins[start : start + 1024] @ self._pins.T
         return matrix
 
-    @serial_blas()
     def apply(self, weights: Array) -> Array:
         """Multiply by the system without its penalty."""
-        return self._times(weights) + self._pins @ (self._pins.T @ weights)
+        image = self._times(weights)
+        return image + self._pins @ (self._pins.T @ weights) if self._pins.size else image
 
     def expand(self, weights: Array) -> Array:
         """Undo the gains, and insert zeros for the columns that the model does not have."""
@@ -106,6 +95,8 @@ class RidgeProblem:
         return full
 
     def _times(self, weights: Array) -> Array:
+        if len(weights) == self.scaled.covariance.size:
+            return self.scaled.covariance @ weights
         return (self.scaled.covariance @ self._all_columns(weights))[self.penalty.columns]
 
     @cached_property
@@ -122,7 +113,7 @@ class RidgeProblem:
         constant /= np.linalg.norm(constant, axis=0)
         values, vectors = np.linalg.eigh(constant.T @ self._times(constant))
         largest = values[-1] if values[-1] > 0 else 1.0
-        return constant @ vectors[:, values <= _NEGLIGIBLE * largest] * np.sqrt(largest)
+        return constant @ vectors[:, values <= NEGLIGIBLE * largest] * np.sqrt(largest)
 
 
 @serial_blas()
@@ -136,5 +127,5 @@ def haufe_patterns(equations: NormalEquations, weights: Array) -> Array:
     # Targets may differ in unit, so the rank is judged on their correlations.
     scale = np.sqrt(among.diagonal().clip(0))
     scale[scale == 0] = 1.0
-    inverse = np.linalg.pinv(among / np.outer(scale, scale), _NEGLIGIBLE, hermitian=True)
+    inverse = np.linalg.pinv(among / np.outer(scale, scale), NEGLIGIBLE, hermitian=True)
     return projected / scale @ inverse / scale

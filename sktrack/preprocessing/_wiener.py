@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from .._core import (
     Array,
     Signals,
+    blas_for,
     channel_statistics,
     check_count,
     check_memory,
@@ -157,7 +158,9 @@ class MultichannelWienerFilter(ChannelKeeper):
                 stacked_covariance(source, masks, self.mean_, n_delays)
                 for masks in (artefact, clean)
             )
-            self.coef_, self.eigenvalues_, self.rank_ = solve_wiener(r_a, r_c, n_delays, max_rank)
+            with blas_for(len(r_a)):
+                solution = solve_wiener(r_a, r_c, n_delays, max_rank)
+            self.coef_, self.eigenvalues_, self.rank_ = solution
         self.cleaned_ = cleaned if self.rank_ else []
         return self
 

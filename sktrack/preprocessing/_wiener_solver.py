@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core import Array
+from .._core import Array, blas_for, serial_blas
 
 _BLOCK_VALUES = 2**21
 # Directions with less than this share of the largest variance hold only rounding.
@@ -35,7 +35,8 @@ def stacked_covariance(
     for trial, mask in zip(trials, masks, strict=True):
         for span, stack in _stacks(trial, mean, n_delays):
             chosen = stack if mask[span].all() else stack.compress(mask[span], axis=1)
-            products += chosen @ chosen.T
+            with blas_for(size):
+                products += chosen @ chosen.T
             sums += chosen.sum(axis=1)
             count += chosen.shape[1]
     return (products - np.outer(sums, sums) / count) / max(count - 1, 1)
@@ -66,6 +67,7 @@ def solve_wiener(
     return weights.reshape(len(weights), len(weights), n_taps), eigenvalues, rank
 
 
+@serial_blas()
 def subtract_artefact(trial: Array, weights: Array, mean: Array) -> Array:
     """Return a trial without the artefact that ``weights`` estimate from it."""
     output = np.empty(trial.shape, trial.dtype)

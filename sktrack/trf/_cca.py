@@ -4,7 +4,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._core import Array, Signals, channel_statistics, check_count, check_memory, check_number
+from .._core import (
+    Array,
+    Signals,
+    blas_for,
+    channel_statistics,
+    check_count,
+    check_memory,
+    check_number,
+)
 from .._input import (
     Trials,
     check_paired,
@@ -122,10 +130,12 @@ class LaggedCCA(PairedFilters):
         x_side = _side(data.source, x_lags, data.weights)
         y_side = _side(data.target, y_lags, data.weights)
         xx, xy, yy = joint_covariance(x_side, y_side, len(x_lags), data.weights)
-        a, b, self.correlations_ = solve_cca(xx, xy, yy, shrinkage, n_components)
+        with blas_for(max(len(xx), len(yy))):
+            a, b, self.correlations_ = solve_cca(xx, xy, yy, shrinkage, n_components)
+            patterns = xx @ a
         self.times_ = x_lags.values / self.sfreq_
         self.x_mean_, self.y_mean_ = x_side.mean, y_side.mean
-        self.patterns_ = x_lags.to_kernels(xx @ a) * x_side.scale[:, None]
+        self.patterns_ = x_lags.to_kernels(patterns) * x_side.scale[:, None]
         self.y_weights_ = y_lags.to_kernels(b) / y_side.scale[:, None]
         self.x_weights_ = x_lags.to_kernels(a) / x_side.scale[:, None]
         return self

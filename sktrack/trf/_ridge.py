@@ -13,6 +13,7 @@ from .._lagged import (
     NormalEquations,
     Penalty,
     RidgeProblem,
+    auto_alpha,
     haufe_patterns,
     lags_between,
 )
@@ -35,7 +36,7 @@ class BaseRidgeTRF(BaseTRF):
     # Routed weights that only the score has asked for are no error.
     __metadata_request__fit: ClassVar = {"sample_weight": False}
 
-    def _check_lags(self, source: Trials, n_matrices: int = 1) -> Lags:
+    def _check_lags(self, source: Trials) -> Lags:
         check_option(self.penalty, "penalty", ("ridge", "smooth"))
         check_option(self.padding, "padding", ("mean", "zero", "valid"))
         check_option(self.fit_intercept, "fit_intercept", (True, False))
@@ -43,7 +44,8 @@ class BaseRidgeTRF(BaseTRF):
         check_option(self.metric, "metric", METRICS)
         lags = lags_between(self.tmin, self.tmax, source, self.direction)
         check_memory(
-            8.0 * n_matrices * lags.used.size**2,
+            # The moments and their spectra. Factoring, which needs more, checks for itself.
+            8.0 * 12 * lags.used.size * source.n_channels,
             f"A model of {source.n_channels} channels of X times {len(lags)} lags",
             "Resample to a lower rate, narrow tmin and tmax, or use fewer channels.",
         )
@@ -267,7 +269,7 @@ def resolve_alpha(alpha: Any, equations: NormalEquations) -> tuple[float | Array
     """Return alpha as a number or array, and spread over (n_targets, n_features)."""
     shape = len(equations.y_mean), len(equations.spread)
     if isinstance(alpha, str) and alpha == "auto":
-        alpha = equations.spread.max()
+        alpha = auto_alpha(equations.spread)
     values = np.array(alpha)
     if values.dtype.kind not in "iuf" or not np.all(np.isfinite(values) & (values >= 0)):
         raise ValueError(f'alpha must be "auto" or finite and not negative, but is {alpha!r}.')

@@ -128,7 +128,7 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
         """
         forget_fit(self)
         source, target, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
-        lags = self._check_lags(source, n_matrices=2)
+        lags = self._check_lags(source)
         labels, group_of = group_features(self.feature_groups, source.n_channels)
         folds = make_folds(self.cv, source, target, groups)
         scorer = FoldScorer(self, source, target, weights, lags, folds, group_of)

@@ -104,5 +104,7 @@ class GainCurveDisplay:
             ax.set_xticks([*ticks, quiet], [*labels, "quiet"])
         ax.set(xlabel="SNR (dB)", ylabel="Gain, relative to training")
         ax.set_title(f"Listener {own.name}", parse_math=False)
-        ax.legend(loc="best", frameon=False, fontsize="small")
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.25 * (high - low))  # room for the legend
+        ax.legend(loc="upper center", ncols=2, fontsize="small", framealpha=1)
         return self

@@ -1,17 +1,19 @@
 """The ridge TRF beside mTRFpy and MNE's ReceptiveField, on one DTU listener, 0 to 0.5 s."""
 
 import warnings
+from functools import partial
 
 import mne
 import numpy as np
 from mne.decoding import ReceptiveField
 from mtrf.model import TRF
+from scipy.linalg import lapack
 from sklearn.model_selection import LeaveOneOut
 
 from sktrack import LaggedRidgeTRF, LaggedRidgeTRFCV, TrialScaler
-from sktrack.datasets import load_dtu
+from sktrack.datasets import load_dtu, make_tracking
 
-from .harness import DATA, Row, duration, main, memory_row, seconds, speed_row
+from .harness import DATA, Row, duration, extra_memory, main, memory_row, seconds, speed_row
 
 SFREQ, TMAX, ALPHA = 64, 0.5, 3e4
 mne.set_log_level("error")
@@ -43,7 +45,7 @@ def fit_row(job, stimulus, eeg, direction, at_least, repeats=3):
 
 
 def backward():
-    yield fit_row("Ridge, backward fit", *listeners(1), "backward", 12)
+    yield fit_row("Ridge, backward fit", *listeners(1), "backward", 20)
 
 
 def forward():
@@ -61,7 +63,7 @@ def search():
     arguments = time_major(envelope), time_major(eeg), SFREQ, 0, TMAX, lambdas
     peer = seconds(lambda: TRF(direction=-1).train(*arguments, k=-1, verbose=False), 1)
     elapsed = seconds(lambda: ours.fit(eeg, envelope), 3)
-    yield speed_row("Ridge, backward, leave one trial out, 8 alphas", elapsed, {"mtrf": peer}, 20)
+    yield speed_row("Ridge, backward, leave one trial out, 8 alphas", elapsed, {"mtrf": peer}, 60)
 
 
 def memory():
@@ -98,7 +100,28 @@ def marks():
     yield Row(job, duration(ours), peer, result, "at most 1.5x", ours <= 1.5 * clean)
 
 
-JOBS = [backward, search, forward, memory, scaling, marks]
+def meg():
+    """Ten trials of a minute at 100 Hz, with 1/f noise that is correlated across channels."""
+    parts = [make_tracking(1, 10, 60, n_channels=153, sfreq=100, random_state=k) for k in (0, 1)]
+    return np.hstack([part.eeg for part in parts]), parts[0].envelope
+
+
+def whole_head():
+    eeg, envelope = meg()
+    square = np.eye(5000) + 1e-5
+    bare = seconds(lambda: lapack.dpotrf(square.T, lower=True), 3) * (306 * 51 / 5000) ** 3
+    fit = partial(LaggedRidgeTRF(0, 0.5, 100, direction="backward").fit, eeg, envelope)
+    job = "Ridge, backward fit, 306 channels, 51 lags, 10 min at 100 Hz"
+    yield memory_row(job, fit, 0.7)
+    yield speed_row(job, once := seconds(fit, 2), {"a bare Cholesky, scaled up": bare}, 6)
+    search = LaggedRidgeTRFCV(0, 0.5, 100, direction="backward")
+    elapsed, peak = extra_memory(lambda: search.fit(eeg, envelope))
+    result, met = f"{elapsed / once:.1f}x the time, {peak / 1e9:.2f} GB", elapsed <= 15 * once
+    cells = duration(elapsed), f"one fit: {duration(once)}", result, "at most 15x, under 2 GB"
+    yield Row("The same, 5 folds and 9 alphas", *cells, met and peak < 2e9)
+
+
+JOBS = [backward, search, forward, memory, scaling, marks, whole_head]
 
 if __name__ == "__main__":
     main(*JOBS)

@@ -186,3 +186,12 @@ def test_only_listeners_without_tracking_draw_the_warning():
         tracking.transform([*noise, replace(listeners[0], id="fine")])
     assert 18 <= len(caught) <= 20
     assert not any("fine" in str(warning.message) for warning in caught)
+
+
+def test_with_next_to_no_penalty_singular_eeg_gives_the_decoders_of_its_independent_channels():
+    listeners, _ = small_cohort(2, snrs=[0], n_sentences=5)
+    expected = small_tracking(alpha=1e-14).fit_transform(listeners)
+    for listener in listeners:
+        for one in (listener.story, *listener.conditions.values()):
+            one.eeg = one.eeg[[0, 1, 2, 0]]
+    assert_allclose(small_tracking(alpha=1e-14).fit_transform(listeners), expected, atol=1e-7)

@@ -153,7 +153,7 @@ def test_it_beats_the_ridge_on_new_speech_in_real_eeg(dtu):
 
 def test_nothing_to_measure_gives_no_evidence(model):
     for found in (
-        model.gain(EEG[8:], np.ones_like(SPEECH[8:])),
+        model.gain(EEG[8:], np.full_like(SPEECH[8:], model.y_mean_[0])),
         model.gain(np.zeros_like(EEG[8:]), SPEECH[8:]),
         clone(model).fit(np.zeros_like(EEG), SPEECH).gain(EEG, SPEECH),
         clone(model).fit(EEG, np.zeros_like(SPEECH)).gain(EEG, SPEECH),

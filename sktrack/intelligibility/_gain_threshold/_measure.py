@@ -37,12 +37,9 @@ def measure_gains(listener: Listener, estimator: LaggedMatchedFilter) -> pd.Data
     except ValueError as error:
         raise ValueError(f"Listener {listener.id!r}: {error}") from error
     gain, se = np.array(results).T
-    # Each filter's gain is relative to its own training data. These factors give all one scale.
-    sizes = np.array([np.linalg.norm(model.correlations_) for model in models])
-    factors = sizes / sizes.mean() if sizes.all() else np.ones(len(sizes))
     # Conditions that train each other's filters share their errors in pairs.
     shared = 1 if has_story else np.sqrt(2)
-    return pd.DataFrame({"snr": snrs, "gain": gain * factors, "se": se * factors * shared})
+    return pd.DataFrame({"snr": snrs, "gain": gain, "se": se * shared})
 
 
 def _signals(recording: CheckedRecording) -> tuple[Trials, Trials, Array]:

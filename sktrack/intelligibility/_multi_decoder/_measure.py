@@ -10,8 +10,8 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from ..._core import Array, parallel_map
+from ..._lagged import Gram, solve_windows
 from .._cohort import CheckedListener
-from ._decoders import Gram, solve_windows
 from ._grid import Grid, TrainingSet
 from ._tasks import SHIFTS, Job, Scores, digests, own_work, score_new, score_without
 

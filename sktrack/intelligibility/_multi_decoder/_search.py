@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.model_selection import LeaveOneOut
 
-from ..._core import Array, parallel_map
+from ..._core import Array, parallel_map, serial_blas
 from ._erf import centred_levels, column_scales
 
 #: The tolerance of the SVR in dB. Shuffled SRTs get libsvm's default, which is much quicker.
@@ -32,6 +32,7 @@ class Regression:
     weights: Array | None = None
 
 
+@serial_blas()
 def predict_split(
     model: Regression, table: Array, targets: Array, train: Array, test: Array
 ) -> Array:

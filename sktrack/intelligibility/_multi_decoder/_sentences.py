@@ -5,22 +5,17 @@ the sentence's rows and the window's leading columns. The residual of the decode
 the sentence is then ``(I - H)^-1`` times that of the decoder that saw them all.
 """
 
+from contextlib import suppress
 from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import LinAlgError, get_blas_funcs, get_lapack_funcs
 
-from ..._core import Array, serial_blas
+from ..._core import Array, blas_for, serial_blas
+from ..._lagged import Gram, cholesky, solve_windows, whitened_weights
 from .._prepared import Prepared, rows_of
-from ._decoders import (
-    Gram,
-    equations_of,
-    reconstruct,
-    refuse_singular,
-    solve_windows,
-    whitened_weights,
-)
+from ._decoders import equations_of, reconstruct
 
 _BATCH_ROWS = 2048
 
@@ -35,13 +30,15 @@ def leave_sentences_out(data: Prepared, gram: Gram, alpha: float | None, sizes: 
     # The update grows with the cube of a sentence's length; a refit does not grow at all.
     short = lengths <= max(200, sizes[-1] // 3)
     parts: dict[int, Array] = {}
-    for index in np.flatnonzero(~short).tolist():
+    # Singular data leave no update, and every sentence is refitted.
+    with suppress(LinAlgError), blas_for(sizes[-1]):
+        if short.any():
+            updated = _by_update(data, list(compress(spans, short)), gram, alpha, sizes)
+            parts.update(zip(np.flatnonzero(short).tolist(), updated, strict=True))
+    for index in set(range(len(spans))) - set(parts):
         equations = equations_of(data, sizes[-1] // len(data.eeg), data.sentences[index])
         weights = solve_windows(gram.plus(equations, -1), alpha, sizes)
         parts[index] = reconstruct(data, weights, data.sentences[index])
-    if short.any():
-        updated = _by_update(data, list(compress(spans, short)), gram, alpha, sizes)
-        parts.update(zip(np.flatnonzero(short).tolist(), updated, strict=True))
     return np.concatenate([parts[index] for index in range(len(lengths))], axis=2)
 
 
@@ -53,7 +50,8 @@ def _by_update(
     strong = alpha >= gram.upper.diagonal().mean() / 2
     dtype = np.float32 if strong and sizes[-1] > 1024 else np.float64
     trmm, gemm = get_blas_funcs(("trmm", "gemm"), dtype=dtype)
-    factor = gram.factor(alpha)
+    if (factor := cholesky(gram.system(alpha))) is None:
+        raise LinAlgError
     weights = np.asfortranarray(whitened_weights(factor, gram.cross, sizes), dtype)
     (trtri,) = get_lapack_funcs(("trtri",), dtype=dtype)
     inverse = trtri(factor, lower=True, overwrite_c=True)[0]
@@ -77,12 +75,12 @@ def _by_update(
         with serial_blas():
             for span, stop in zip(spans, stops, strict=True):
                 own = slice(stop - len(span), stop)
-                _hold_out(whitened[:, own], residuals[..., own], sizes, alpha)
+                _hold_out(whitened[:, own], residuals[..., own], sizes)
         parts += np.split(speech - residuals, stops[:-1], axis=2)
     return parts
 
 
-def _hold_out(whitened: Array, residuals: Array, sizes: Array, alpha: float) -> None:
+def _hold_out(whitened: Array, residuals: Array, sizes: Array) -> None:
     """Turn one sentence's residuals, (n_features, n_windows, n_rows), into held-out ones."""
     (syrk,), (posv,) = (
         get_blas_funcs(("syrk",), (whitened,)),
@@ -92,5 +90,6 @@ def _hold_out(whitened: Array, residuals: Array, sizes: Array, alpha: float) -> 
     for window, (start, stop) in enumerate(zip((0, *sizes), sizes, strict=False)):
         syrk(-1.0, whitened[start:stop], 1.0, complement, trans=True, lower=True, overwrite_c=True)
         _, solution, failed = posv(complement, residuals[:, window].T, lower=True)
-        refuse_singular(failed, alpha)
+        if failed:
+            raise LinAlgError
         residuals[:, window] = solution.T

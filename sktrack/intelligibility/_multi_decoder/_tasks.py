@@ -10,10 +10,10 @@ from scipy import fft
 
 from ... import __version__
 from ..._core import Array, unit_deviations
-from ..._lagged import NormalEquations
+from ..._lagged import Gram, NormalEquations, solve_windows
 from .._prepared import Band, Prepared
 from .._recordings import CheckedRecording
-from ._decoders import Gram, equations_of, reconstruct, solve_windows
+from ._decoders import equations_of, reconstruct
 from ._sentences import leave_sentences_out
 
 T = TypeVar("T")

@@ -252,7 +252,7 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
 def _check_size(grid: Grid, channels: Channels) -> None:
     n_lags = grid.max_lags[-1] + 1
     check_memory(
-        3 * 8 * (channels.count * n_lags) ** 2,
+        4 * 8 * (channels.count * n_lags) ** 2,
         f"A decoder of {channels.count} channels and {n_lags} lags",
         "Resample to 64 Hz, shorten max_lags, or use fewer channels.",
     )

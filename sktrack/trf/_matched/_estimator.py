@@ -166,8 +166,8 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         -------
         Bunch
             ``gain``, which is about 1 for a response as large as in training; its standard error
-            ``se``; ``z``, their ratio; and the one-sided ``p``. Speech that never varies gives a
-            gain of 0 and an infinite error.
+            ``se``; ``z``, their ratio; and the one-sided ``p``. If there is nothing to measure,
+            as in flat EEG, the error is infinite.
         """
         return self._gain(*check_paired(self, X, y, reset=False))
 

@@ -1,0 +1,55 @@
+"""Solving by factorisation."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from .._core import Array, blas_for, check_memory
+
+#: Directions with less than this share of the variance are rounding error.
+NEGLIGIBLE = 1e-12
+
+Solver = Callable[[Array], Array]
+
+
+def auto_alpha(spread: Array) -> float:
+    """Return what ``alpha="auto"`` means, given the diagonal of the centred covariance."""
+    return float(spread.max())
+
+
+def check_matrices(size: int, count: int) -> None:
+    """Refuse square matrices that the memory cannot hold."""
+    check_memory(
+        8.0 * count * size**2,
+        f"Factoring a model of {size:,} weights per target",
+        "Resample to a lower rate, narrow the lags, or use fewer channels or a larger alpha.",
+    )
+
+
+def cholesky(upper: Array) -> Array | None:
+    """Overwrite an upper triangle. Return the lower factor, or None if the matrix is singular.
+
+    Above the factor's diagonal is garbage.
+    """
+    diagonal = upper.diagonal().copy()
+    with blas_for(len(upper)):
+        # LAPACK works in place on the transpose.
+        factor, failed = lapack.dpotrf(upper.T, lower=True, clean=False, overwrite_a=True)
+    return None if failed or np.any(factor.diagonal() ** 2 <= NEGLIGIBLE * diagonal) else factor
+
+
+def factorise(system: Callable[[], Array]) -> Solver:
+    """Return a solver for the matrix whose upper triangle ``system`` builds anew at each call.
+
+    For a singular one, as with alpha=0 and an average reference, it gives the least norm.
+    """
+    if (factor := cholesky(system())) is not None:
+        return blas_for(len(factor))(lambda right: lapack.dpotrs(factor, right, lower=True)[0])
+    check_matrices(len(matrix := system()), 3)
+    with blas_for(len(matrix)):
+        power, vectors = linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
+    keep = power > NEGLIGIBLE * max(power[-1], 0)
+    root = vectors[:, keep] / np.sqrt(power[keep])
+    return blas_for(len(root))(lambda right: root @ (root.T @ right))

@@ -1,0 +1,48 @@
+"""Fourier transforms along the first axis, which is short where the others are long."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from .._core import Array
+
+# Up to this length, a matrix product is quicker than the FFT of each column.
+_SHORT = 160
+
+
+def to_spectra(values: Array, n_fft: int) -> Array:
+    """Return ``rfft(values, n_fft, axis=0)``."""
+    if n_fft > _SHORT:
+        return fft.rfft(values, n_fft, axis=0)
+    cosines, sines = _waves(n_fft, len(values), values.dtype)[0]
+    flat = values.reshape(len(values), -1)
+    spectra = np.empty((len(cosines), flat.shape[1]), np.result_type(values.dtype, np.complex64))
+    spectra.real, spectra.imag = cosines @ flat, sines @ flat
+    return spectra.reshape(len(spectra), *values.shape[1:])
+
+
+def from_spectra(spectra: Array, n_fft: int, count: int) -> Array:
+    """Return the first ``count`` values of ``irfft(spectra, n_fft, axis=0)``."""
+    if n_fft > _SHORT:
+        return fft.irfft(spectra, n_fft, axis=0)[:count]
+    flat = spectra.reshape(len(spectra), -1)
+    values = _waves(n_fft, count, flat.real.dtype)[1] @ np.concatenate([flat.real, flat.imag])
+    return values.reshape(count, *spectra.shape[1:])
+
+
+def row_blocks(blocks: Array) -> list[slice]:
+    """Cut the second axis, such that a transform of each part stays in the cache."""
+    step = max(1, 2**16 // blocks[:, 0].size)
+    return [slice(start, start + step) for start in range(0, blocks.shape[1], step)]
+
+
+@lru_cache(maxsize=32)
+def _waves(n_fft: int, count: int, dtype: Any) -> tuple[Array, Array]:
+    frequencies = np.arange(n_fft // 2 + 1)[:, None]
+    angles = 2 * np.pi / n_fft * (frequencies * np.arange(count) % n_fft)
+    forward = np.array([np.cos(angles), -np.sin(angles)])
+    # Each frequency but zero and Nyquist stands for its mirror image too.
+    inverse = forward * np.where(2 * frequencies % n_fft, 2, 1) / n_fft
+    return forward.astype(dtype), np.concatenate(inverse).T.astype(dtype, order="C")
