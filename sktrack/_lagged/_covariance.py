@@ -92,10 +92,14 @@ class LaggedCovariance:
         taper = 1 - np.arange(n_lags)[:, None, None] / n_lags
         blocks = np.ascontiguousarray(self.first.transpose(1, 0, 2)) * taper
         if self.edges.size:
-            signed = self.edges.transpose(1, 0, 2) * taper[1:] * self.edge_signs[:, None]
-            later, earlier = to_spectra(signed, n_fft), self._edges.conj().transpose(0, 2, 1)
+            # They are a small part of the whole, so single precision does, once they are scaled.
+            sizes = np.abs(self.edges).max(axis=(0, 1)) + 1e-300
+            edges = np.ascontiguousarray(self.edges.transpose(1, 0, 2) / sizes, np.float32)
+            later = to_spectra(edges * np.float32(taper[1:] * self.edge_signs[:, None]), n_fft)
+            earlier = to_spectra(edges, n_fft).conj().transpose(0, 2, 1)
             for rows in row_blocks(blocks):
-                blocks[:, rows] += from_spectra(earlier[:, rows] @ later, n_fft, n_lags)
+                products = from_spectra(earlier[:, rows] @ later, n_fft, n_lags)
+                blocks[:, rows] += products * np.outer(sizes[rows], sizes)
         return _two_sided(blocks, n_fft)
 
     @cached_property

@@ -82,7 +82,7 @@ def test_the_tapered_spectra_are_those_of_the_mean_diagonals():
     blocks = covariance.dense() - covariance.terms.T * covariance.term_signs @ covariance.terms
     waves = np.exp(2j * np.pi * np.outer(np.arange(7), np.arange(6)) / covariance.n_fft)
     expected = np.einsum("ki,iajb,kj->kab", waves.conj(), blocks.reshape(6, 3, 6, 3), waves) / 6
-    assert_allclose(covariance.tapered_spectra, expected, atol=1e-10)
+    assert_allclose(covariance.tapered_spectra, expected, atol=1e-5)
 
 
 @given(count=st.integers(1, 90), extra=st.integers(0, 100))

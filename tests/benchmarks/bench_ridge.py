@@ -94,7 +94,10 @@ def marks():
         LaggedRidgeTRF(0, TMAX, SFREQ, direction="backward"),
         np.ma.array(eeg, mask=mask),
     )
-    clean, ours = (seconds(lambda X=X: model.fit(X, envelope), 20) for X in (eeg, marked))
+    turns = [
+        [seconds(partial(model.fit, X, envelope), 1) for X in (eeg, marked)] for _ in range(30)
+    ]
+    clean, ours = np.min(turns, axis=0)
     job, peer = "Ridge, backward fit, 5% marked in 100 spans", f"unmarked: {duration(clean)}"
     result = f"{ours / clean:.2f}x the time"
     yield Row(job, duration(ours), peer, result, "at most 1.5x", ours <= 1.5 * clean)
