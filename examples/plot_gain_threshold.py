@@ -39,7 +39,8 @@ for ax, index in zip(axes, (z.argmax(), z.argmin()), strict=True):
 # %%
 # Three cohorts
 # -------------
-# Each listener is predicted from a fit to the other 19. Cohorts of this size differ a lot.
+# Each listener is predicted from a fit to the other 19. With so few listeners and channels, one
+# cohort can show a clear relation and the next none.
 
 figure, axes = plt.subplots(1, 3, figsize=(9, 3.5), sharex=True, sharey=True, layout="constrained")
 for seed, (ax, cohort, model) in enumerate(zip(axes, cohorts, models, strict=True)):
