@@ -1,6 +1,6 @@
 """Paired tests over sensors or sources, with threshold-free cluster enhancement."""
 
-import inspect
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import Bunch
 
-from .._core import Array, Seed, check_count, check_number, make_rng
+from .._core import Array, Seed, check_count, check_number, make_rng, parallel_map
 from .._input import (
     Channels,
     Trials,
@@ -22,8 +22,9 @@ from .._input import (
 from ._adjacency import adjacency_of, warn_unless_mirrored
 from ._tables import check_alternative, standardized
 
-# The work grows with the largest t, which is infinite where listeners agree exactly.
+# The integral ends here, because t is infinite where listeners agree exactly.
 _HIGHEST_T = 50.0
+_N_BATCHES = 50
 
 
 def paired_tfce_test(
@@ -43,7 +44,6 @@ def paired_tfce_test(
     The paired t of each point is enhanced by the extent :math:`e` of its cluster at each height,
     :math:`\int_0^t e(h)^{1/2} h^2 \, dh`. The null distribution is that of the largest such value
     when listeners' conditions are swapped at random, so the p-values are corrected for all points.
-    :func:`mne.stats.permutation_cluster_1samp_test` does the work.
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ def paired_tfce_test(
     random_state : int or Generator, optional
     n_jobs : int, optional
     verbose : bool
-        Show MNE's progress.
+        Show a progress bar.
 
     Returns
     -------
@@ -89,18 +89,16 @@ def paired_tfce_test(
     if b is not None:
         difference -= _paired_with(maps, _as_maps(b, "b"))
     neighbours = adjacency_of(adjacency, maps.channels)
-    # MNE's lower tail needs other thresholds; turning the data over is the same.
-    sign = -1 if alternative == "less" else 1
-    p = _pvalues(
-        sign * difference,
-        neighbours,
-        make_rng(random_state),
-        threshold={"start": 0.0, "step": step},
-        tail=int(alternative != "two-sided"),
-        n_permutations=n_permutations,
-        n_jobs=n_jobs,
-        verbose="info" if verbose else "error",
-    )
+    sign, two_sided = -1 if alternative == "less" else 1, alternative == "two-sided"
+    flips = _sign_flips(len(difference), n_permutations, two_sided, make_rng(random_state))
+    flat = sign * difference.reshape(len(difference), -1)
+    test = flat, _over_time(neighbours, difference.shape[2]), float(step), two_sided
+    batches = np.array_split(flips, min(len(flips), _N_BATCHES))
+    options: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose, "total": len(batches)}
+    maxima = parallel_map(_maxima, ((*test, own) for own in batches), prefer="threads", **options)
+    null, observed = np.sort(np.concatenate(list(maxima))), next(_scores(*test, flips))
+    # Maps that are equal but for rounding tie.
+    p = 1 - np.searchsorted(null, observed - 1e-9 * observed.max()) / len(null)
     t = _t_values(difference)
     t_max = t.flat[(np.abs(t) if alternative == "two-sided" else sign * t).argmax()]
     shape = t.shape if t.shape[1] > 1 else -1
@@ -211,24 +209,37 @@ def _t_values(differences: Array) -> Array:
     return standardized(differences.mean(axis=0), error)
 
 
-def _bounded_t(differences: Array) -> Array:
-    return _t_values(differences).clip(-_HIGHEST_T, _HIGHEST_T)
+def _over_time(neighbours: sparse.csr_array, n_times: int) -> sparse.csr_array:
+    """Join each point to its neighbours at the same time, and to itself just before and after."""
+    chain = sparse.eye_array(n_times, k=1) + sparse.eye_array(n_times, k=-1)
+    across = sparse.kron(neighbours, sparse.eye_array(n_times))
+    graph = sparse.csr_array(across + sparse.kron(sparse.eye_array(neighbours.shape[0]), chain))
+    graph.eliminate_zeros()
+    return graph
 
 
-def _pvalues(
-    differences: Array, neighbours: sparse.csr_array, rng: np.random.Generator, **options: Any
-) -> Array:
-    from mne.stats import combine_adjacency
-    from mne.stats import permutation_cluster_1samp_test as test
+def _sign_flips(n_listeners: int, count: int, two_sided: bool, rng: np.random.Generator) -> Array:
+    """Return all distinct flips if there are at most ``count``. The first changes nothing."""
+    # Flipping everyone gives the same two-sided map, so the last listener need not flip.
+    if (n_distinct := 2 ** (n_listeners - two_sided)) <= count:
+        return 1 - 2 * (np.arange(n_distinct)[:, None] >> np.arange(n_listeners) & 1)
+    return np.vstack([np.ones(n_listeners), rng.choice([1, -1], (count - 1, n_listeners))])
 
-    n_listeners, n_channels, n_times = differences.shape
-    graph = combine_adjacency(neighbours, n_times) if n_times > 1 else neighbours
-    # MNE 1.13 renamed the argument. A RandomState gives one stream under either name.
-    keyword = "rng" if "rng" in inspect.signature(test).parameters else "seed"
-    options[keyword] = np.random.RandomState(rng.integers(2**31))
-    flat, graph = differences.reshape(n_listeners, -1), sparse.coo_array(graph)
-    p = test(flat, stat_fun=_bounded_t, adjacency=graph, buffer_size=None, **options)[2]
-    return p.reshape(n_channels, n_times)
+
+def _scores(flat: Array, graph: Any, step: float, two_sided: bool, flips: Array) -> Iterator[Array]:
+    """Yield the enhanced map under each flip of the listeners' signs."""
+    from ._enhance import enhance
+
+    n, squares = len(flat), (flat**2).sum(axis=0)
+    for signs in flips:
+        mean = np.einsum("l,lp->p", signs, flat) / n
+        error = np.sqrt((squares - n * mean**2).clip(0) / (n * (n - 1)))
+        t = standardized(mean, error).clip(-_HIGHEST_T, _HIGHEST_T)
+        yield enhance(t, graph, step) + (enhance(-t, graph, step) if two_sided else 0)
+
+
+def _maxima(*arguments: Any) -> list[float]:
+    return [scores.max() for scores in _scores(*arguments)]
 
 
 def _to_mne(values: Array, maps: Trials) -> Any:

@@ -3,10 +3,14 @@ from itertools import product
 import mne
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import ndimage, stats
+from scipy import ndimage, sparse, stats
 
 from sktrack.stats import lateralization_test, paired_tfce_test
+from sktrack.stats._enhance import enhance
+from sktrack.stats._tfce import _over_time
 
 CHAIN = np.eye(10, k=1)
 
@@ -20,11 +24,11 @@ def maps():
 
 
 def enhanced(t, step):
-    """TFCE of a two-sided map on a chain."""
-    score = np.zeros(len(t))
+    """TFCE of a two-sided map on a chain or a grid."""
+    score = np.zeros(t.shape)
     for height, sign in product(np.arange(0, np.abs(t).max(), step), (1, -1)):
         labels, _ = ndimage.label(sign * t > height)
-        score += (labels > 0) * np.bincount(labels)[labels] ** 0.5 * height**2 * step
+        score += (labels > 0) * np.bincount(labels.ravel())[labels] ** 0.5 * height**2 * step
     return score
 
 
@@ -37,9 +41,24 @@ def test_against_all_sign_flips(maps):
     assert_allclose(result.t, t[0])
     assert result.t_max == pytest.approx(t[0, np.abs(t[0]).argmax()])
     expected = (scores.max(axis=1)[:, None] >= scores[0] - 1e-9).mean(axis=0)
-    assert_array_equal(result.p < 0.05, expected < 0.05)
+    assert_allclose(result.p, expected)
     assert np.flatnonzero(result.p < 0.05).tolist() == [2, 3, 4, 8]
-    assert result.pvalue == result.p.min() == pytest.approx(expected.min(), abs=1 / 127)
+    assert result.pvalue == result.p.min()
+
+
+@given(seed=st.integers(0, 1000), step=st.sampled_from([0.1, 0.5, 1]), whole=st.booleans())
+def test_enhancement_over_channels_and_time_equals_labelling_each_height(seed, step, whole):
+    t = 3 * np.random.default_rng(seed).standard_normal((10, 6))
+    t = t.round() if whole else t  # values that tie, and lie on a height
+    graph = _over_time(sparse.csr_array(CHAIN + CHAIN.T), 6)
+    found = sum(enhance(sign * t.ravel(), graph, step) for sign in (1, -1))
+    assert_allclose(found, enhanced(t, step).ravel(), atol=1e-9)
+
+
+@pytest.mark.parametrize(("alternative", "p"), [("greater", 1 / 32), ("two-sided", 1 / 16)])
+def test_the_exact_p_of_five_listeners(alternative, p):
+    values = 5 + 0.5 * np.random.default_rng(0).standard_normal((5, 4))
+    assert paired_tfce_test(values, adjacency=False, alternative=alternative).pvalue == p
 
 
 def test_one_sided_alternatives(maps):
