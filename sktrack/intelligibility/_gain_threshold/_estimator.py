@@ -19,7 +19,7 @@ from .._regressor import ListenerRegressor, with_weight
 from .._scoring import check_confidence, describe_targets, r_squared
 from ._curves import Gains, Posterior, describe, fit_cohort, infer
 from ._line import Line
-from ._measure import measure_gains
+from ._measure import measure_gains, tracking_z
 
 
 class GainThresholdSRT(ListenerRegressor):
@@ -229,7 +229,7 @@ class GainThresholdSRT(ListenerRegressor):
         tables = list(
             parallel_map(measure_gains, tasks, total=len(cohort), label="Listeners", **options)
         )
-        warn_of_no_tracking([listener.id for listener in cohort], map(_tracking_z, tables))
+        warn_of_no_tracking([listener.id for listener in cohort], map(tracking_z, cohort, tables))
         return tables
 
     def _infer(self, tables: list[pd.DataFrame]) -> Posterior:
@@ -262,12 +262,6 @@ def _interval(line: Line | None, found: Posterior, confidence: float) -> Array:
     return line(found.mean)[:, None] + np.outer(margins, [-1, 1])
 
 
-def _tracking_z(table: pd.DataFrame) -> float:
-    upper = table.iloc[len(table) // 2 :]
-    precision = upper["se"].to_numpy() ** -2
-    return float(precision @ upper["gain"] / (np.sqrt(precision.sum()) or 1))
-
-
 def _long(cohort: list[Listener], tables: list[pd.DataFrame]) -> pd.DataFrame:
     joined = pd.concat(tables, ignore_index=True)
     joined.insert(
@@ -282,4 +276,4 @@ def _summary(
     low, high = _interval(None, found, confidence).T
     columns = {"threshold": found.mean, "low": low, "high": high, "ceiling": found.ceilings}
     index = pd.Index([listener.id for listener in cohort], name="listener")
-    return pd.DataFrame(columns | {"z": [_tracking_z(table) for table in tables]}, index)
+    return pd.DataFrame(columns | {"z": list(map(tracking_z, cohort, tables))}, index)

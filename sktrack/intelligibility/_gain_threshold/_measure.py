@@ -37,9 +37,16 @@ def measure_gains(listener: Listener, estimator: LaggedMatchedFilter) -> pd.Data
     except ValueError as error:
         raise ValueError(f"Listener {listener.id!r}: {error}") from error
     gain, se = np.array(results).T
-    # Conditions that train each other's filters share their errors in pairs.
-    shared = 1 if has_story else np.sqrt(2)
-    return pd.DataFrame({"snr": snrs, "gain": gain, "se": se * shared})
+    return pd.DataFrame({"snr": snrs, "gain": gain, "se": se})
+
+
+def tracking_z(listener: Listener, table: pd.DataFrame) -> float:
+    """Test a listener's gains at the upper half of their SNRs against zero."""
+    upper = table.iloc[len(table) // 2 :]
+    precision = upper["se"].to_numpy() ** -2
+    # Conditions that train each other's filters share errors in pairs, which a sum counts twice.
+    variance = precision.sum() * (2 if listener.story is None else 1)
+    return float(precision @ upper["gain"] / (np.sqrt(variance) or 1))
 
 
 def _signals(recording: CheckedRecording) -> tuple[Trials, Trials, Array]:
