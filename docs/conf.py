@@ -44,6 +44,8 @@ PACKAGES = (
     "trf intelligibility phase evoked nn match_mismatch speech stimuli preprocessing "
     "model_selection metrics stats io datasets viz"
 )
+# These stay importable where they were, and are listed where they are.
+MOVED = {"speech.ChannelUnion"}
 
 
 def write_api_page() -> None:
@@ -54,7 +56,8 @@ def write_api_page() -> None:
         lines += [package.__name__, "-" * len(package.__name__), "", package.__doc__ or "", ""]
         lines += [f".. currentmodule:: {package.__name__}", "", ".. autosummary::"]
         lines += ["   :toctree:", "   :nosignatures:", ""]
-        lines += [f"   {item}" for item in package.__all__ if not item.endswith("_scorer")] + [""]
+        own = (item for item in package.__all__ if f"{name}.{item}" not in MOVED)
+        lines += [f"   {item}" for item in own if not item.endswith("_scorer")] + [""]
     page = Path(__file__).parent / "generated" / "api.rst"
     page.parent.mkdir(exist_ok=True)
     page.write_text("\n".join(lines), encoding="utf-8")

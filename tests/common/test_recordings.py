@@ -41,6 +41,7 @@ NESTED = {
     "NeuralTracking",
     "MultiDecoderSRT",
     "CorrelationThresholdSRT",
+    "GainThresholdSRT",
     "ENVNeuralTransformer",
     "CrossConditionCorrelation",
 }

@@ -4,6 +4,7 @@ A listener's gain at SNR ``s`` is ``ceiling * (floor + (1 - floor) * expit((s - 
 width))``. The ceiling is integrated out in closed form, and the threshold on a grid.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Self
@@ -105,17 +106,25 @@ def fit_cohort(gains: Gains, weights: Array | None = None) -> Array:
 
     bounds = [(-5, 5)] * len(centres)
     start = np.zeros(len(centres))
-    best = optimize.minimize(cost, start, bounds=bounds, jac="3-point", tol=1e-12).x
-    hessian, moves = np.empty((len(best), len(best))), 0.02 * np.eye(len(best))
-    for i, j in combinations_with_replacement(range(len(best)), 2):
-        corners = [
-            a * b * cost(best + a * moves[i] + b * moves[j]) for a in (1, -1) for b in (1, -1)
-        ]
-        hessian[i, j] = hessian[j, i] = sum(corners) / (4 * 0.02**2)
-    curvature, axes = np.linalg.eigh(hessian)
+    best = optimize.minimize(cost, start, bounds=bounds, tol=1e-11).x
+    # The search stops near the best value, wherever rounding takes it. A Newton step settles that.
+    slope = np.array([cost(best + move) - cost(best - move) for move in 1e-3 * np.eye(len(best))])
+    curvature, axes = _curvatures(cost, best)
+    step = axes / curvature.clip(0.1) @ axes.T @ slope / 2e-3
+    best = best - step if np.abs(step).max() < 0.01 else best
+    curvature, axes = _curvatures(cost, best)
     # These points have the covariance of Laplace's approximation, which the prior's bounds.
     reach = (axes / np.sqrt(curvature.clip(1)) @ axes.T) * np.sqrt(len(best) + 0.5)
     return centres + _SPREADS * np.vstack([best, best + reach, best - reach])
+
+
+def _curvatures(cost: Callable[[Array], float], at: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues and eigenvectors of the Hessian, by central differences."""
+    hessian, moves = np.empty((len(at), len(at))), 0.02 * np.eye(len(at))
+    for i, j in combinations_with_replacement(range(len(at)), 2):
+        corners = [a * b * cost(at + a * moves[i] + b * moves[j]) for a in (1, -1) for b in (1, -1)]
+        hessian[i, j] = hessian[j, i] = sum(corners) / (4 * 0.02**2)
+    return np.linalg.eigh(hessian)
 
 
 def infer(points: Array, gains: Gains) -> Posterior:
