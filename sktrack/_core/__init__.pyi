@@ -16,6 +16,7 @@ from ._parameters import make_rng as make_rng
 from ._scaling import channel_statistics as channel_statistics
 from ._scaling import network_scaling as network_scaling
 from ._threads import blas_for as blas_for
+from ._threads import map_in_threads as map_in_threads
 from ._threads import serial_blas as serial_blas
 from ._types import Array as Array
 from ._types import Seed as Seed

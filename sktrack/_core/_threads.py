@@ -1,13 +1,16 @@
 """Using the cores on products that are too small for BLAS to share out."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (so that the controller finds SciPy's BLAS too)
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
 
 # Below the first size, BLAS's threads wait for each other longer than they work, above all on a
 # busy machine. From about 15,000 columns, OpenBLAS's threaded Cholesky corrupts memory.
@@ -54,3 +57,10 @@ def blas_for(size: int) -> Iterator[None]:
     """Leave BLAS its threads only for work on square matrices of a size at which they pay."""
     with nullcontext() if size in _THREADED_SIZES else serial_blas():
         yield
+
+
+def map_in_threads(function: Callable[[Any], T], shares: Sequence[Any]) -> list[T]:
+    """Run each share on a thread of its own, the first on this one. Return the results in order."""
+    with ThreadPoolExecutor(len(shares)) as pool:
+        pending = pool.map(function, shares[1:])
+        return [function(shares[0]), *pending]

@@ -1,7 +1,6 @@
 """Solving without the matrix, by preconditioned conjugate gradients."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -10,7 +9,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 from scipy.linalg import lapack
 
-from .._core import Array, serial_blas
+from .._core import Array, map_in_threads, serial_blas
 from ._covariance import LaggedCovariance
 from ._direct import Solver
 from ._fourier import from_spectra, to_spectra
@@ -64,7 +63,7 @@ def solve_spectrally(
     max_steps: int,
 ) -> dict[tuple[int, int], Array]:
     """Do as :func:`conjugate_gradients` for rows of alphas, and systems ``like`` a covariance."""
-    with serial_blas() as n_threads, ThreadPoolExecutor(n_threads) as pool:
+    with serial_blas() as n_threads:
         made = (_spectral_preconditioner(like, penalty, alphas) for alphas in candidates)
         solvers = {c: solver for c, solver in enumerate(made) if solver is not None}
         if not (chosen := list(solvers)):
@@ -76,9 +75,8 @@ def solve_spectrally(
             found = conjugate_gradients(own, penalties, list(solvers.values()), max_steps)
             return {(int(share[k]), chosen[c]): weights for (k, c), weights in found.items()}
 
-        first, *others = np.array_split(np.arange(len(systems)), min(n_threads, len(systems)))
-        pending = pool.map(solve, others)
-        return reduce(or_, pending, solve(first))
+        shares = np.array_split(np.arange(len(systems)), min(n_threads, len(systems)))
+        return reduce(or_, map_in_threads(solve, shares))
 
 
 def _spectral_preconditioner(

@@ -1,7 +1,6 @@
 """The pass over the data: sums of lagged products, by block FFT."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Protocol, TypeAlias
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._core import Array, Segment, serial_blas
+from .._core import Array, Segment, map_in_threads, serial_blas
 from ._fourier import from_spectra, row_blocks
 from ._lags import Lags
 
@@ -63,10 +62,8 @@ def lagged_products(
     n_values = sum(stop - start for _, start, stop in segments) * (2 * len(x_shift) + len(y_shift))
     with serial_blas() as n_threads:
         n_threads = max(1, min(n_threads, _MOST_THREADS, n_values // _VALUES_PER_THREAD))
-        first, *others = _share_out(segments, n_threads)
-        with ThreadPoolExecutor(n_threads) as pool:
-            pending = pool.map(method, others)
-            return sum(pending, method(first))
+        first, *others = map_in_threads(method, _share_out(segments, n_threads))
+    return sum(others, first)
 
 
 def _direct(

@@ -196,11 +196,8 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
 
     @serial_blas()
     def _solve(self, own: Regression, lags: Lags, cohort: Array | None) -> Self:
-        self.times_, self.x_mean_, self.y_mean_ = (
-            lags.values / self.sfreq_,
-            own.noise.mean,
-            own.y_mean,
-        )
+        self.times_ = lags.values / self.sfreq_
+        self.x_mean_, self.y_mean_ = own.noise.mean, own.y_mean
         response = own.weights
         if response.any():
             known = _columns([own]) if cohort is None else cohort
@@ -210,10 +207,8 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
             response = expected_response(response, own.noise.variances, prior)
         courses, sizes, maps = _leading_pairs(response, self.n_components)
         filters = own.to_filters @ (courses * sizes)
-        x_weights, y_weights = (
-            (own.noise.taps @ maps.T).transpose(2, 1, 0),
-            lags.to_kernels(filters),
-        )
+        x_weights = (own.noise.taps @ maps.T).transpose(2, 1, 0)
+        y_weights = lags.to_kernels(filters)
         # The largest weight of each time course is positive, whichever sign LAPACK gives.
         signs = np.sign([w.flat[np.abs(w).argmax()] for w in y_weights])[:, None, None]
         explained = (filters * (own.speech_covariance @ filters)).sum(axis=0)
