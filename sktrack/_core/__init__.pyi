@@ -1,5 +1,6 @@
 from ._aliases import also_named as also_named
 from ._aliases import one_of as one_of
+from ._compiled import compiled as compiled
 from ._correlation import METRICS as METRICS
 from ._correlation import correlate as correlate
 from ._correlation import unit_deviations as unit_deviations

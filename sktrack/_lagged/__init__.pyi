@@ -1,7 +1,6 @@
 from ._convolve import convolve as convolve
 from ._covariance import LaggedCovariance as LaggedCovariance
 from ._direct import auto_alpha as auto_alpha
-from ._direct import cholesky as cholesky
 from ._folds import solve_folds as solve_folds
 from ._lags import Lags as Lags
 from ._lags import check_longer_than_lags as check_longer_than_lags
@@ -12,6 +11,7 @@ from ._penalty import Penalty as Penalty
 from ._products import TrialSource as TrialSource
 from ._ridge import RidgeProblem as RidgeProblem
 from ._ridge import haufe_patterns as haufe_patterns
+from ._whiten import Whitener as Whitener
+from ._whiten import whitener as whitener
 from ._windows import Gram as Gram
 from ._windows import solve_windows as solve_windows
-from ._windows import whitened_weights as whitened_weights

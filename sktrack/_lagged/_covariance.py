@@ -1,7 +1,9 @@
 """The Gram matrix of a lag matrix, held in a small fraction of its size."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Self
 
 import numpy as np
 from scipy import fft
@@ -29,6 +31,17 @@ class LaggedCovariance:
     terms: Array  # (n_terms, n_lags * n_features)
     term_signs: Array
 
+    @classmethod
+    def sum_of(cls, parts: Sequence[Self]) -> Self:
+        """Add up matrices of the same lags and features."""
+        names = "edges", "edge_signs", "terms", "term_signs"
+        stacks = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        return cls(reduce(np.add, (part.first for part in parts)), *stacks)
+
+    def __neg__(self) -> Self:
+        signs = {"edge_signs": -self.edge_signs, "term_signs": -self.term_signs}
+        return replace(self, first=-self.first, **signs)
+
     @property
     def size(self) -> int:
         """The number of rows and of columns."""
@@ -40,17 +53,23 @@ class LaggedCovariance:
         diagonal = np.cumsum(np.vstack([np.diag(self.first[:, 0]), steps]), axis=0)
         return diagonal + (self.term_signs @ self.terms**2).reshape(diagonal.shape)
 
+    def displacement(self) -> tuple[Array, Array, Array]:
+        """Return the first block row, and the signed rows that each step down a diagonal adds."""
+        width, size = len(self.first), self.size
+        first = (self.terms[:, :width].T * self.term_signs) @ self.terms
+        first += self.first.reshape(width, size)
+        # From one block to the next, each term acts as two more edges.
+        edges = self.edges.reshape(len(self.edges), size - width)
+        rows = np.vstack([edges, self.terms[:, width:], self.terms[:, : size - width]])
+        return first, rows, np.concatenate([self.edge_signs, self.term_signs, -self.term_signs])
+
     @serial_blas()
     def upper(self) -> Array:
         """Return the matrix, with only its upper triangle filled in."""
         width, size = len(self.first), self.size
         matrix = np.zeros((size, size))
-        matrix[:width] = self.first.reshape(width, size)
-        matrix[:width] += (self.terms[:, :width].T * self.term_signs) @ self.terms
-        # From one block to the next, each term acts as two more edges.
-        edges = self.edges.reshape(len(self.edges), size - width)
-        rows = np.vstack([edges, self.terms[:, width:], self.terms[:, : size - width]])
-        signed = rows.T * np.concatenate([self.edge_signs, self.term_signs, -self.term_signs])
+        matrix[:width], rows, signs = self.displacement()
+        signed = rows.T * signs
         for start in range(width, size, width):
             above = slice(start - width, start)
             block_row = matrix[start : start + width, start:]

@@ -5,72 +5,89 @@ covariance, and its Cholesky factor is the leading block of the longest window's
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Self
 
 import numpy as np
 from scipy.linalg import blas
 
 from .._core import Array, blas_for
+from ._covariance import LaggedCovariance
 from ._direct import auto_alpha, cholesky, factorise
 from ._moments import NormalEquations
+
+_AT_ONCE = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Gram:
-    """``X'X`` (its upper triangle), ``X'y``, the column sums and the row count of a lag matrix."""
+    """``X'X`` with its diagonal, ``X'y``, the column sums and the row count of a lag matrix.
 
-    upper: Array
+    ``X'X`` is ``dense``, an upper triangle, plus ``compact``. Either can be None.
+    """
+
+    dense: Array | None
+    compact: LaggedCovariance | None
+    diagonal: Array
     cross: Array
     sums: Array
     n_rows: float
 
     @classmethod
-    def of(cls, equations: NormalEquations) -> Self:
-        """Expand compact equations."""
-        covariance, n = equations.covariance, equations.n_rows
-        # Without an intercept, the last term puts the column means back.
-        return cls(covariance.upper(), equations.cross, n * covariance.terms[-1], n)
+    def of(cls, *parts: NormalEquations) -> Self:
+        """Add up compact equations. Several are expanded now, and once."""
+        matrices = [part.covariance for part in parts]
+        groups = (matrices[k : k + _AT_ONCE] for k in range(0, len(parts), _AT_ONCE))
+        expanded = (LaggedCovariance.sum_of(group).upper() for group in groups)
+        return cls(
+            None if len(parts) == 1 else reduce(np.add, expanded),
+            matrices[0] if len(parts) == 1 else None,
+            np.sum([matrix.diagonal().ravel() for matrix in matrices], axis=0),
+            np.sum([part.cross for part in parts], axis=0),
+            # Without an intercept, the last term puts the column means back.
+            np.sum([part.n_rows * part.covariance.terms[-1] for part in parts], axis=0),
+            sum(part.n_rows for part in parts),
+        )
 
-    def plus(self, equations: NormalEquations, sign: int = 1) -> "Gram":
-        """Add more rows, or with a sign of -1 remove some."""
+    def without(self, equations: NormalEquations) -> "Gram":
+        """Remove some of the rows."""
         other = Gram.of(equations)
-        (np.add if sign > 0 else np.subtract)(self.upper, other.upper, out=other.upper)
+        parts = [part for part in (self.compact, -equations.covariance) if part is not None]
         return Gram(
-            other.upper,
-            self.cross + sign * other.cross,
-            self.sums + sign * other.sums,
-            self.n_rows + sign * other.n_rows,
+            self.dense,
+            LaggedCovariance.sum_of(parts),
+            self.diagonal - other.diagonal,
+            self.cross - other.cross,
+            self.sums - other.sums,
+            self.n_rows - other.n_rows,
         )
 
     def resolve_alpha(self, alpha: float | None) -> float:
         """Return ``alpha``, or for None the automatic one, of z-scored data."""
         if alpha is not None:
             return alpha
-        largest = auto_alpha(self.upper.diagonal() - self.sums**2 / self.n_rows)
+        largest = auto_alpha(self.diagonal - self.sums**2 / self.n_rows)
         return largest if largest > 1e-9 * self.n_rows else 1.0  # any alpha suits flat data
 
     def system(self, alpha: float, size: int | None = None) -> Array:
         """Return a new upper triangle of the leading columns, with the penalty."""
-        matrix = self.upper[:size, :size].copy()
+        matrix = np.zeros((len(self.cross),) * 2) if self.compact is None else self.compact.upper()
+        if self.dense is not None:
+            matrix += self.dense
+        matrix = np.ascontiguousarray(matrix[:size, :size])
         matrix.flat[:: len(matrix) + 1] += alpha
         return matrix
-
-
-def whitened_weights(factor: Array, cross: Array, sizes: Array) -> Array:
-    """Return ``L^-1 X'y`` cut to each of the ``sizes``, as (n_columns, n_targets * n_windows)."""
-    whitened = blas.dtrsm(1.0, factor, cross, lower=True)
-    inside = np.arange(len(cross))[:, None] < sizes
-    return (whitened[:, :, None] * inside[:, None]).reshape(len(cross), -1)
 
 
 def solve_windows(gram: Gram, alpha: float | None, sizes: Array) -> Array:
     """Return weights (n_columns, n_targets * n_windows), which are zero past each window."""
     alpha = gram.resolve_alpha(alpha)
-    with blas_for(len(gram.upper)):
+    with blas_for(len(gram.cross)):
         if (factor := cholesky(gram.system(alpha))) is not None:
-            whitened = whitened_weights(factor, gram.cross, sizes)
-            return blas.dtrsm(1.0, factor, whitened, lower=True, trans_a=True)
+            inside = np.arange(len(factor))[:, None, None] < sizes
+            whitened = blas.dtrsm(1.0, factor, gram.cross, lower=True)[:, :, None] * inside
+            columns = whitened.reshape(len(factor), -1)
+            return blas.dtrsm(1.0, factor, columns, lower=True, trans_a=True)
     weights = np.zeros((*gram.cross.shape, len(sizes)))
     for window, size in enumerate(sizes):
         weights[:size, :, window] = factorise(partial(gram.system, alpha, size))(gram.cross[:size])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from .._core import Array, check_memory
 from .._input import PAUSE, Flags, bridge, marks_of, runs_of, spans_of
@@ -13,7 +13,9 @@ from .._input import PAUSE, Flags, bridge, marks_of, runs_of, spans_of
 _TRANSITION = 6.4
 # Errors in the stop bands count this much more, which trades spare ripple for attenuation.
 _STOP_WEIGHT = 100.0
-_BLOCK_SAMPLES = 2**20
+_BLOCK_SAMPLES = 2**17
+# Up to this many times the filter's length, one circular transform beats overlapping blocks.
+_ONE_TRANSFORM = 40
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,11 @@ class ZeroPhaseFilter:
         if self.coef.ndim == 2:
             return signal.sosfiltfilt(self.coef, block, padlen=min(self.n_pad, block.shape[1] - 1))
         padded = np.pad(block, ((0, 0), (self.n_pad,) * 2), "reflect", reflect_type="odd")
+        if padded.shape[1] <= _ONE_TRANSFORM * len(self.coef):
+            size = fft.next_fast_len(padded.shape[1], real=True)
+            spectra = fft.rfft(padded, size)
+            spectra *= fft.rfft(self.coef, size)
+            return fft.irfft(spectra, size)[:, len(self.coef) - 1 : padded.shape[1]]
         return signal.oaconvolve(padded, self.coef[None], "valid", axes=1)
 
 

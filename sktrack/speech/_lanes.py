@@ -5,16 +5,15 @@ here is float32, with ``LANES`` bands side by side on its last axis.
 """
 
 import numpy as np
-from numba import njit
 
-from .._core import Array
+from .._core import Array, compiled
 
 LANES = 32
 ABS, HILBERT, SQUARE = range(3)
 
 _CHUNK = 128  # samples; a chunk of all lanes stays in the first-level cache
 _NEGLIGIBLE = np.float32(1e-15)  # of the peak, which the caller scales to about 1
-_compiled = njit(nogil=True, cache=True, fastmath={"contract", "nsz"}, error_model="numpy")
+_compiled = compiled(fastmath={"contract", "nsz"}, error_model="numpy")
 
 # Near-minimax polynomials, highest power first: log2(1 + u) / u for 1 + u within half an octave
 # of 1, and 2^u for |u| <= 1/2.

@@ -1,10 +1,9 @@
 """Threshold-free cluster enhancement, compiled."""
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
-from .._core import Array
+from .._core import Array, compiled
 
 
 def enhance(t: Array, graph: sparse.csr_array, step: float) -> Array:
@@ -20,7 +19,7 @@ def enhance(t: Array, graph: sparse.csr_array, step: float) -> Array:
     return _grow_clusters(order, totals[levels], graph.indptr, graph.indices)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _grow_clusters(order: Array, below: Array, starts: Array, neighbours: Array) -> Array:
     """Add points from the highest down, and join their clusters in a forest.
 

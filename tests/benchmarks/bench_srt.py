@@ -1,9 +1,15 @@
 """The multi-decoder method. ``full_size`` takes minutes, and runs only when it is named."""
 
+import io
+import os
+import subprocess
 import sys
+import tempfile
 import warnings
+import zipfile
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from mtrf.model import TRF
 from mtrf.stats import crossval
 
@@ -32,6 +38,23 @@ def one_condition():
     yield speed_row(job, ours, {"mtrf, middle window x 27": 27 * middle}, 300)
 
 
+def _first_release(n_listeners):
+    """Time the same fit by the first release, which git supplies."""
+    script = f"""
+import time
+from sktrack import NeuralTracking, datasets
+cohort = datasets.make_srt_cohort({n_listeners}, n_channels=64, story_minutes=15, random_state=0)
+start = time.perf_counter()
+NeuralTracking(n_jobs=2).fit(cohort.listeners)
+print(time.perf_counter() - start)
+"""
+    archive = subprocess.check_output(["git", "archive", "--format=zip", "b1cb694", "sktrack"])
+    with tempfile.TemporaryDirectory() as folder:
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        options = {"cwd": folder, "env": os.environ | {"PYTHONPATH": folder}}
+        return float(subprocess.check_output([sys.executable, "-Wignore", "-c", script], **options))
+
+
 def full_size(n_listeners=39):
     """The paper's study: 4,536 decoders for each of 39 listeners with 29 minutes of EEG."""
     cohort = make_srt_cohort(n_listeners, n_channels=64, story_minutes=15, random_state=0)
@@ -39,6 +62,8 @@ def full_size(n_listeners=39):
     elapsed, peak = extra_memory(lambda: tracking.fit(cohort.listeners), workers=True)
     job = f"SRT tracking: {n_listeners} listeners x 29 min x 4,536 decoders, 2 workers"
     yield Row(job, duration(elapsed), "", f"{peak / 1e9:.2f} GB", "under 4 GB", peak < 4e9)
+    get_reusable_executor().shutdown()
+    yield speed_row(job, elapsed, {"sktrack 0.1.0": _first_release(n_listeners)}, 2)
 
     def evaluate(n_permutations):
         model, table = MultiDecoderSRT(n_jobs=2), (tracking.table_, cohort.srt)

@@ -3,6 +3,7 @@
 import pickle
 from copy import deepcopy
 from dataclasses import replace
+from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -73,13 +74,24 @@ def test_any_sentences_and_windows(lengths, gap, lags, n_channels):
 
 
 @at_chance_allowed
-def test_single_precision_holds_on_real_eeg_with_few_sentences(dtu):
+def test_real_eeg_with_fewer_rows_than_weights_equals_a_plain_refit(dtu):
     sentences = 3.0 * np.arange(3)[:, None] + [0, 2.5]
     part = Recording(dtu.eeg[0], {"envelope": dtu.envelope[0, 0]}, sentences)
     listener = Listener(0, None, {0: part})
     tracking = NeuralTracking(bands={"d": (0.5, 4)}, max_lags=[0.08, 0.25], **SPECIFIC_MATRIX)
     table = tracking.fit_transform([listener])
-    assert_allclose(table[0], plain_row(listener, [], tracking), rtol=0, atol=3e-7)
+    assert_allclose(table[0], plain_row(listener, [], tracking), rtol=0, atol=1e-10)
+
+
+@at_chance_allowed
+def test_single_precision_holds_at_the_papers_lags_with_an_artefact(dtu):
+    eeg, sentences = dtu.eeg[0].copy(), 3.0 * np.arange(16)[:, None] + [0, 2.5]
+    eeg[:5, 1000:1040] += 300 * eeg.std() * np.hanning(40)
+    listener = Listener(0, None, {0: Recording(eeg, {"envelope": dtu.envelope[0, 0]}, sentences)})
+    tracking = NeuralTracking(bands={"d": (0.5, 4)}, **SPECIFIC_MATRIX)
+    table = tracking.fit_transform([listener])
+    with patch("sktrack._lagged._whiten._LATTICE_ABOVE", np.inf):
+        assert_allclose(table, tracking.fit_transform([listener]), rtol=0, atol=3e-7)
 
 
 @at_chance_allowed

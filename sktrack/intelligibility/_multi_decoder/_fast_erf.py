@@ -1,10 +1,9 @@
 """The error function from a table, because choosing sigma evaluates it a billion times."""
 
 import numpy as np
-from numba import njit
 from scipy import special
 
-from ..._core import Array
+from ..._core import Array, compiled
 
 _STEPS, _LIMIT = 256, 6
 _NODES = np.arange(-_LIMIT * _STEPS, _LIMIT * _STEPS + 1) / _STEPS
@@ -21,7 +20,7 @@ def scaled_erf(values: Array, scale: float) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _look_up(values: Array, scale: float, taylor: Array, out: Array) -> None:
     for i in range(len(values)):
         x = values[i] * scale

@@ -1,7 +1,7 @@
 """Running the tasks of a cohort, and collecting their scores."""
 
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from itertools import product, starmap
 from typing import Any
 
@@ -90,7 +90,7 @@ class Runner:
         scores = {(row, "specific"): found for row, found in enumerate(own)}
         if not pooled:
             return scores, None
-        total = reduce(Gram.plus, shares[1:], Gram.of(shares[0]))
+        total = Gram.of(*shares)
         everyone = joblib.hash(sorted(map(str, digests(trains))))
         others = (
             (job, total, share, test, (everyone, train.digest))

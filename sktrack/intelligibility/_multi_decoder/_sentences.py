@@ -6,90 +6,66 @@ the sentence is then ``(I - H)^-1`` times that of the decoder that saw them all.
 """
 
 from contextlib import suppress
-from itertools import compress
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import LinAlgError, get_blas_funcs, get_lapack_funcs
 
-from ..._core import Array, blas_for, serial_blas
-from ..._lagged import Gram, cholesky, solve_windows, whitened_weights
+from ..._core import Array, serial_blas
+from ..._lagged import Gram, NormalEquations, Whitener, solve_windows, whitener
 from .._prepared import Prepared, rows_of
 from ._decoders import equations_of, reconstruct
+from ._gradients import solve_near_identity
 
-_BATCH_ROWS = 2048
 
-
-def leave_sentences_out(data: Prepared, gram: Gram, alpha: float | None, sizes: Array) -> Array:
+def leave_sentences_out(
+    data: Prepared, equations: NormalEquations, alpha: float | None, sizes: Array
+) -> Array:
     """Return the joined reconstructions, of shape (n_features, n_windows, n_rows).
 
-    ``gram`` is that of all the sentences, and ``sizes`` the windows' column counts, ascending.
+    ``equations`` are those of all the sentences, and ``sizes`` the windows' column counts.
     """
-    alpha, spans = gram.resolve_alpha(alpha), [rows_of(pieces) for pieces in data.sentences]
-    lengths = np.array([len(span) for span in spans])
+    gram = Gram.of(equations)
+    alpha, lengths = gram.resolve_alpha(alpha), [np.diff(x).sum() for x in data.sentences]
     # The update grows with the cube of a sentence's length; a refit does not grow at all.
-    short = lengths <= max(200, sizes[-1] // 3)
+    short = [index for index, n in enumerate(lengths) if n <= max(200, sizes[-1] // 3)]
     parts: dict[int, Array] = {}
     # Singular data leave no update, and every sentence is refitted.
-    with suppress(LinAlgError), blas_for(sizes[-1]):
-        if short.any():
-            updated = _by_update(data, list(compress(spans, short)), gram, alpha, sizes)
-            parts.update(zip(np.flatnonzero(short).tolist(), updated, strict=True))
-    for index in set(range(len(spans))) - set(parts):
-        equations = equations_of(data, sizes[-1] // len(data.eeg), data.sentences[index])
-        weights = solve_windows(gram.plus(equations, -1), alpha, sizes)
+    with suppress(LinAlgError):
+        if short:
+            whiten = whitener(gram, equations, alpha)
+            with serial_blas():
+                parts = {i: _by_update(data, data.sentences[i], whiten, sizes) for i in short}
+    for index in set(range(len(lengths))) - set(parts):
+        own = equations_of(data, sizes[-1] // len(data.eeg), data.sentences[index])
+        weights = solve_windows(gram.without(own), alpha, sizes)
         parts[index] = reconstruct(data, weights, data.sentences[index])
     return np.concatenate([parts[index] for index in range(len(lengths))], axis=2)
 
 
-def _by_update(
-    data: Prepared, sentences: list[Array], gram: Gram, alpha: float, sizes: Array
-) -> list[Array]:
-    # Under a penalty as strong as "auto" the condition number is at most about twice the size,
-    # and single precision, at half the time, moves a correlation by some 1e-8.
-    strong = alpha >= gram.upper.diagonal().mean() / 2
-    dtype = np.float32 if strong and sizes[-1] > 1024 else np.float64
-    trmm, gemm = get_blas_funcs(("trmm", "gemm"), dtype=dtype)
-    if (factor := cholesky(gram.system(alpha))) is None:
+def _by_update(data: Prepared, pieces: Array, whiten: Whitener, sizes: Array) -> Array:
+    """Go through the columns of Z, and hold the sentence out wherever a window ends."""
+    dtype, reach = whiten.weights.dtype, sizes[-1] // len(data.eeg) - 1
+    stretches = [np.zeros((stop - start + reach, len(data.eeg)), dtype) for start, stop in pieces]
+    for samples, (start, stop) in zip(stretches, pieces, strict=True):
+        samples[: data.eeg.shape[1] - start] = data.eeg[:, start : stop + reach].T
+    (syrk,) = get_blas_funcs(("syrk",), dtype=dtype)
+    speech = data.speech[:, rows_of(pieces)]
+    residuals, complement = speech.copy(), np.eye(speech.shape[1], dtype=dtype, order="F")
+    held_out, done, ends = [], 0, set(sizes.tolist())
+    for block in whiten.columns(stretches, sizes):
+        syrk(-1.0, block, 1.0, complement, trans=True, overwrite_c=True)
+        residuals -= whiten.weights[done : done + len(block)].T @ block
+        if (done := done + len(block)) in ends:
+            held_out.append(_solve(complement, residuals))
+    return speech[:, None] - np.stack(held_out, axis=1)
+
+
+def _solve(upper: Array, residuals: Array) -> Array:
+    solution = residuals.astype(upper.dtype, order="C")
+    if upper.dtype == np.float32 and solve_near_identity(upper.T, solution, 3e-7):
+        return solution
+    (posv,) = get_lapack_funcs(("posv",), (upper,))
+    _, solution, failed = posv(upper, solution.T)
+    if failed:
         raise LinAlgError
-    weights = np.asfortranarray(whitened_weights(factor, gram.cross, sizes), dtype)
-    (trtri,) = get_lapack_funcs(("trtri",), dtype=dtype)
-    inverse = trtri(factor, lower=True, overwrite_c=True)[0]
-
-    n_channels, n_times = data.eeg.shape
-    samples = np.zeros(n_times * n_channels + sizes[-1], dtype)
-    samples[: n_times * n_channels].reshape(n_times, n_channels)[:] = data.eeg.T
-    lag_matrix = sliding_window_view(samples, sizes[-1])[::n_channels]
-
-    parts = []
-    batches = (np.cumsum([len(rows) for rows in sentences]) - 1) // _BATCH_ROWS
-    for batch in np.unique(batches):
-        spans = list(compress(sentences, batches == batch))
-        rows = np.concatenate(spans)
-        whitened = trmm(1.0, inverse, lag_matrix[rows].T, lower=True, overwrite_b=True)
-        fitted = gemm(1.0, weights, whitened, trans_a=True).reshape(-1, len(sizes), len(rows))
-        speech = data.speech[:, None, rows]
-        residuals = speech - fitted
-        stops = np.cumsum([len(span) for span in spans])
-        # Threads only slow down matrices this small.
-        with serial_blas():
-            for span, stop in zip(spans, stops, strict=True):
-                own = slice(stop - len(span), stop)
-                _hold_out(whitened[:, own], residuals[..., own], sizes)
-        parts += np.split(speech - residuals, stops[:-1], axis=2)
-    return parts
-
-
-def _hold_out(whitened: Array, residuals: Array, sizes: Array) -> None:
-    """Turn one sentence's residuals, (n_features, n_windows, n_rows), into held-out ones."""
-    (syrk,), (posv,) = (
-        get_blas_funcs(("syrk",), (whitened,)),
-        get_lapack_funcs(("posv",), (whitened,)),
-    )
-    complement = np.eye(whitened.shape[1], dtype=whitened.dtype, order="F")
-    for window, (start, stop) in enumerate(zip((0, *sizes), sizes, strict=False)):
-        syrk(-1.0, whitened[start:stop], 1.0, complement, trans=True, lower=True, overwrite_c=True)
-        _, solution, failed = posv(complement, residuals[:, window].T, lower=True)
-        if failed:
-            raise LinAlgError
-        residuals[:, window] = solution.T
+    return solution.T

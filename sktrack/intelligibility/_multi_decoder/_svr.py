@@ -4,9 +4,8 @@ scikit-learn's SVR spends far longer checking a kernel of 38 listeners than solv
 """
 
 import numpy as np
-from numba import njit
 
-from ..._core import Array
+from ..._core import Array, compiled
 
 _MAX_STEPS = 1_000_000
 
@@ -41,7 +40,7 @@ def fit_svrs(
     return duals, intercepts
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _solve_each(
     kernel: Array,
     flatness: Array,
@@ -91,7 +90,7 @@ def _solve_each(
         intercepts[t] = -(lowest + highest) / 2
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _slopes(value: float, C: float, epsilon: float) -> tuple[float, float]:
     """Return the slope of the penalty above and below a value; infinite at a bound."""
     margin = 1e-12 * C

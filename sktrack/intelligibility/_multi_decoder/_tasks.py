@@ -79,10 +79,11 @@ def own_work(
         return equations_of(data(), job.max_lags[-1] + 1)
 
     def specific(tests: list[CheckedRecording]) -> Scores:
-        gram, sizes = Gram.of(equations()), job.sizes(train)
+        sizes = job.sizes(train)
         if tests[0] is train:
-            return _join([_score(leave_sentences_out(data(), gram, job.alpha, sizes), data())])
-        return _apply(job, solve_windows(gram, job.alpha, sizes), tests)
+            decoded = leave_sentences_out(data(), equations(), job.alpha, sizes)
+            return _join([_score(decoded, data())])
+        return _apply(job, solve_windows(Gram.of(equations()), job.alpha, sizes), tests)
 
     scores = None
     if tests:
@@ -97,7 +98,7 @@ def score_without(
     """Score a listener by the decoders of all others; ``key`` names ``total`` and ``own``."""
 
     def compute() -> Scores:
-        weights = solve_windows(total.plus(own, -1), job.alpha, job.sizes(tests[0]))
+        weights = solve_windows(total.without(own), job.alpha, job.sizes(tests[0]))
         return _apply(job, weights, tests)
 
     return job.cached(compute, "without", key, digests(tests))

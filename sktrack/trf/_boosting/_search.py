@@ -8,13 +8,12 @@ does not notice a change in a function that another file holds.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from ..._core import Array
+from ..._core import Array, compiled
 from ._design import Columns
 
 # Sums may be reordered, which lets them use vector instructions.
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_compiled = compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 
 # Less than this much of delta per row is rounding. Such a gain is none, and such a difference is
 # a tie, which the first column wins. Impulses give true ties often.
