@@ -2,9 +2,11 @@
 
 import sys
 import tempfile
+import time
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy.stats import norm
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
@@ -24,6 +26,14 @@ from .harness import DATA
 
 SNRS = [-12.5, -9.5, -6.5, -3.5, -0.5, 2.5]
 SMALL = {"n_channels": 8, "snrs": SNRS, "random_state": 0}
+PAPER = {"n_channels": 64, "story_minutes": 15, "random_state": 0}
+READINGS = {
+    "one scale": {},
+    "one scale, blocks centred": {"mu": "block"},
+    "columns scaled": {"standardize": True},
+    "columns scaled, blocks centred": {"standardize": True, "mu": "block"},
+    "unscaled": {"standardize": False},
+}
 
 
 def small_model():
@@ -31,12 +41,19 @@ def small_model():
     return MultiDecoderSRT(NeuralTracking(bands=bands, max_lags=[0.25]))
 
 
+def by_reading(result, srt):
+    """Predict from one table of tracking under each reading of the paper's scaling."""
+    options = {"columns": result.columns, "n_permutations": 0}
+    return {
+        name: evaluate_srt(MultiDecoderSRT(**reading), result.table, srt, **options).predicted
+        for name, reading in READINGS.items()
+    }
+
+
 def report(cohort, result):
     """Print the paper's protocol beside its variants and the baselines."""
-    options = {"columns": result.columns, "n_permutations": 0}
-    uncentred = evaluate_srt(MultiDecoderSRT(mu=0.0), result.table, cohort.srt, **options)
     midpoints = CorrelationThresholdSRT().fit(cohort.listeners).curves_["midpoint"]
-    predictions = {"multi-decoder": result.predicted, "mu=0": uncentred.predicted}
+    predictions = by_reading(result, cohort.srt)
     print(srt_scores(cohort.srt, {**predictions, "sigmoid": midpoints}).round(3))
     distances = np.abs(result.null - result.null.mean()) / result.null.std(ddof=1)
     print(
@@ -49,9 +66,36 @@ def report(cohort, result):
 
 
 def paper_size():
-    cohort = make_srt_cohort(39, n_channels=64, story_minutes=15, random_state=0)
+    cohort = make_srt_cohort(39, **PAPER)
     model = MultiDecoderSRT(n_jobs=2)
     report(cohort, evaluate_srt(model, cohort.listeners, cohort.srt, random_state=0))
+
+
+def strict():
+    """Both evaluations at the paper's size, in one process. Runs only when it is named."""
+    cohort = make_srt_cohort(39, **PAPER)
+    data = cohort.listeners, cohort.srt
+    with tempfile.TemporaryDirectory() as folder:
+        model, start = MultiDecoderSRT(memory=folder), time.process_time()
+        paper = evaluate_srt(model, *data, random_state=0)
+        report(cohort, paper)
+        nested = cross_val_predict(model, *data, cv=LeaveOneOut(), verbose=20)
+    print(srt_scores(cohort.srt, {"paper": paper.predicted, "strict": nested}).round(3))
+    print(f"median difference: {np.median(np.abs(paper.predicted - nested)):.2f} dB")
+    print(f"{(time.process_time() - start) / 60:.0f} minutes of processor time")
+
+
+def readings():
+    """Compare the readings of the scaling on ten cohorts, and on ten without an effect."""
+    for effect in (1, 0):
+        rows = []
+        for seed in range(10):
+            options = SMALL | {"random_state": seed, "effect": effect}
+            cohort = make_srt_cohort(39, srt_mean=-6, srt_std=3, **options)
+            result = evaluate_srt(small_model(), cohort.listeners, cohort.srt, n_permutations=0)
+            rows.append(srt_scores(cohort.srt, by_reading(result, cohort.srt)))
+        scores = pd.concat(rows).groupby(level=0, sort=False)[["r", "median_error"]]
+        print(f"effect={effect}", scores.agg(["mean", "min", "max"]).round(2), sep="\n", flush=True)
 
 
 def _small(n_listeners, **options):
@@ -101,6 +145,6 @@ def dtu():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Listener .* shows no tracking")
-    for job in (dtu, wide, no_effect, protocols, paper_size):
-        if job.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+    for job in (dtu, wide, no_effect, protocols, readings, paper_size, strict):
+        if job.__name__ in sys.argv[1:] or (len(sys.argv) == 1 and job is not strict):
             job()

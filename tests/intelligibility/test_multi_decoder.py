@@ -136,3 +136,11 @@ def test_the_interval_covers(effect):
         low, high = jackknife_plus(model, table[:19], srt[:19], table[19:], 0.8).T
         covered.append((low <= srt[19:]) & (srt[19:] <= high))
     assert 0.76 < np.mean(covered) < 0.86
+
+
+def test_the_default_keeps_the_shape_of_each_curve_and_its_distance_from_the_baseline():
+    listeners, srt = small_cohort(5)
+    steps = MultiDecoderSRT(small_tracking()).fit(listeners, srt).pipeline_
+    adjusted = steps["baseline"].transform(steps["tracking"].table_)
+    order = np.argsort(adjusted, axis=None)
+    assert (np.diff(steps["erf"].transform(adjusted).ravel()[order]) >= 0).all()

@@ -77,7 +77,7 @@ def test_groups_and_weights_equal_a_loop_over_scikit_learns_svr(cohort, cv, spli
     table = model.pipeline_["baseline"].transform(model.pipeline_["tracking"].table_)
 
     def predict(sigma, train, test):
-        erf = ERFTransformer(sigma, mu=0.0).fit(table[train])
+        erf = ERFTransformer(sigma, standardize="table").fit(table[train])
         svr = SVR(kernel="linear", C=model.C, epsilon=model.epsilon, tol=1e-8)
         svr.fit(erf.transform(table[train]), srt[train], weights[train])
         return svr.predict(erf.transform(table[test]))

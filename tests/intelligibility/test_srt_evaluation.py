@@ -21,13 +21,14 @@ from .plain_srt import small_cohort, small_tracking
 COLUMNS = pd.DataFrame({"snr": [-12, -9, -6] * 8})
 
 
-def test_predictions_and_null_equal_a_nested_grid_search():
+@pytest.mark.parametrize(("mu", "standardize"), [(0.0, "table"), ("block", True)])
+def test_predictions_and_null_equal_a_nested_grid_search(mu, standardize):
     listeners, srt = small_cohort(6)
-    model = MultiDecoderSRT(small_tracking(), sigmas=[0.3, 3])
+    model = MultiDecoderSRT(small_tracking(), sigmas=[0.3, 3], mu=mu, standardize=standardize)
     result = evaluate_srt(model, listeners, srt, n_permutations=50, random_state=0)
     steps = make_pipeline(
         BaselineAdjuster(result.columns),
-        ERFTransformer(mu="block", block_size=3),
+        ERFTransformer(mu=mu, block_size=3, standardize=standardize),
         SVR(kernel="linear", tol=1e-8),
     )
     grid = {"erftransformer__sigma": model.sigmas}
@@ -90,6 +91,7 @@ def test_scores_stand_beside_guessing_the_mean():
     srt, predicted = np.array([-10, -9, -8.5, -6]), np.array([-9, -9.5, -8.25, -8])
     scores = srt_scores(srt, {"a": predicted, "b": [np.nan, *predicted[1:]], "c": [np.nan] * 4})
     expected = [stats.pearsonr(srt, predicted)[0], 0.75, 2, nrmse(srt, predicted), 0]
+    expected.append(np.std([1, 0.5, 0.25, 2], ddof=1))
     assert_allclose(scores.loc["a"], expected)
     assert scores["n_failed"].tolist() == [0, 1, 4, 0]
     assert scores.loc["b", "median_error"] == 0.5

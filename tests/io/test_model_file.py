@@ -34,6 +34,8 @@ from sktrack.io._model._decode import decode
 from sktrack.io._model._encode import Encoder
 from sktrack.metrics import spearman_scorer
 
+from .stored import FOLDER
+
 DATA = make_tracking(2, 2, 5, n_channels=4, random_state=0)
 PAIR = DATA.eeg, DATA.envelope
 
@@ -244,3 +246,8 @@ def test_only_known_classes_are_built(path, name):
     rewrite(path, "manifest.json", lambda text: text.replace(old, name.encode()))
     with pytest.raises(ValueError, match=f"names {name}, which .* does not build"):
         load_model(path)
+
+
+def test_a_file_from_before_a_parameter_gets_the_behaviour_of_its_time():
+    model = load_model(FOLDER / "MultiDecoderSRT.sktrack")
+    assert (model.mu, model.standardize) == ("block", True)

@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._core import Array, check_count, check_number, check_option
 
+Scaling = bool | Literal["table"]
+
 
 class ERFTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     r"""Squash every value of a table with the error function (equation 1 of Sonck et al.).
@@ -24,15 +26,16 @@ class ERFTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     sigma : float, default=1.0
-        The width of the curve; in standard deviations of a column if ``standardize`` is set.
+        The width of the curve; in standard deviations if ``standardize`` is set.
     mu : float or "block", default=0.0
         The centre of the curve. "block" is the mean of a row's own values in each run of
         ``block_size`` columns, such as one decoder configuration at all SNRs.
     block_size : int, optional
         The number of columns in a block; needed for ``mu="block"``.
-    standardize : bool, default=True
-        First z-score each column by the training data. On raw correlations, which stay below
-        0.3, a sigma of 1 to 10 gives a straight line.
+    standardize : bool or "table", default=True
+        First z-score by the training data: each column by itself, or with "table" all of them by
+        one mean and one scale, which keeps the order of a row's values. On raw correlations,
+        which stay below 0.3, a sigma of 1 to 10 gives a straight line.
 
     Attributes
     ----------
@@ -58,7 +61,7 @@ class ERFTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         *,
         mu: float | Literal["block"] = 0.0,
         block_size: int | None = None,
-        standardize: bool = True,
+        standardize: Scaling = True,
     ) -> None:
         self.sigma = sigma
         self.mu = mu
@@ -68,13 +71,9 @@ class ERFTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn the mean and scale of each column of ``X``, of shape (n_samples, n_columns)."""
         table = validate_data(self, X, dtype=np.float64)
-        width = table.shape[1]
         check_number(self.sigma, "sigma", above=0)
-        check_centre(self.mu, self.block_size, width)
-        if check_option(self.standardize, "standardize", (True, False)):
-            self.mean_, self.scale_ = column_scales(table)
-        else:
-            self.mean_, self.scale_ = np.zeros(width), np.ones(width)
+        check_centre(self.mu, self.block_size, table.shape[1])
+        self.mean_, self.scale_ = column_scales(table, check_scaling(self.standardize))
         return self
 
     def transform(self, X: ArrayLike) -> Array:
@@ -120,9 +119,17 @@ def check_centre(mu: Any, block_size: Any, width: int) -> None:
         raise ValueError(f"block_size is {block_size}, but must divide the {width} columns of X.")
 
 
-def column_scales(table: Array) -> tuple[Array, Array]:
-    """Return the mean and standard deviation of each column, the latter 1 where it is constant."""
-    mean, scale = table.mean(axis=0), table.std(axis=0)
+def check_scaling(standardize: Any) -> Scaling:
+    """Return a valid ``standardize``."""
+    return check_option(standardize, "standardize", ("table", True, False))
+
+
+def column_scales(table: Array, standardize: Scaling) -> tuple[Array, Array]:
+    """Return what to subtract from each column, and what to divide it by: 1 if it is constant."""
+    mean, scale = np.zeros(table.shape[1]), np.ones(table.shape[1])
+    if standardize:
+        axis = None if standardize == "table" else 0
+        mean[:], scale[:] = table.mean(axis=axis), table.std(axis=axis)
     return mean, np.where(scale > 1e-13 * np.abs(mean), scale, 1.0)
 
 

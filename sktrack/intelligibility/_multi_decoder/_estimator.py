@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from .._cohort import as_listeners, check_srt
 from .._regressor import ListenerRegressor, tracking_step, with_weight
 from .._scoring import check_confidence, describe_targets, r_squared
 from ._baseline import BaselineAdjuster, resolve_baseline
-from ._erf import ERFTransformer, check_centre
+from ._erf import ERFTransformer, Scaling, check_centre, check_scaling
 from ._search import TOLERANCE, Regression, inner_errors, jackknife_plus
 from ._tracking import NeuralTracking
 
@@ -30,8 +30,9 @@ class MultiDecoderSRT(ListenerRegressor):
     """Predict the speech reception threshold (SRT) from the tracking of hundreds of decoders.
 
     The steps are :class:`NeuralTracking`, :class:`BaselineAdjuster`, :class:`ERFTransformer` and
-    a linear support vector regression whose intercept is not penalised. The width ``sigma`` of
-    the error function is chosen by the mean absolute error of an inner cross-validation.
+    a linear support vector regression (libsvm's) whose intercept is not penalised. The width
+    ``sigma`` of the error function is chosen by the mean absolute error of an inner
+    cross-validation.
 
     A fitted model holds no EEG. The quiet condition is not used, and need not be recorded.
     ``cross_val_predict(model, listeners, srt, cv=LeaveOneOut())`` is the strict evaluation;
@@ -47,9 +48,12 @@ class MultiDecoderSRT(ListenerRegressor):
         The candidates for sigma. None is 1, 2, ..., 10.
     cv : int or splitter, optional
         The inner cross-validation. None leaves out one listener, or with ``groups`` one group.
-    mu : float or "block", default="block"
+    mu : float or "block", default=0.0
         The centre of the error function, in z-scores. "block" centres each configuration's own
-        values; with only one SNR beside the baseline it is 0.
+        values, which undoes the baseline's subtraction; with one SNR beside the baseline it is 0.
+    standardize : "table" or bool, default="table"
+        How the adjusted values are z-scored. "table" takes one mean and one scale for all, so each
+        curve over the SNRs keeps its shape. True scales each column by itself, False not at all.
     C, epsilon : float, default=1.0 and 0.1
         Those of :class:`sklearn.svm.SVR`; ``epsilon`` is in dB.
     memory : path or joblib.Memory, optional
@@ -92,6 +96,8 @@ class MultiDecoderSRT(ListenerRegressor):
     ['specific', 'independent']
     """
 
+    _before_added: ClassVar = {"standardize": True}
+
     def __init__(
         self,
         tracking: NeuralTracking | None = None,
@@ -99,7 +105,8 @@ class MultiDecoderSRT(ListenerRegressor):
         baseline_snr: float | None = None,
         sigmas: ArrayLike | None = None,
         cv: Any = None,
-        mu: float | Literal["block"] = "block",
+        mu: float | Literal["block"] = 0.0,
+        standardize: Scaling = "table",
         C: float = 1.0,
         epsilon: float = 0.1,
         memory: Any = None,
@@ -111,6 +118,7 @@ class MultiDecoderSRT(ListenerRegressor):
         self.sigmas = sigmas
         self.cv = cv
         self.mu = mu
+        self.standardize = standardize
         self.C = C
         self.epsilon = epsilon
         self.memory = memory
@@ -153,7 +161,9 @@ class MultiDecoderSRT(ListenerRegressor):
         everyone = [np.arange(len(srt))]
         errors = inner_errors(search, np.asarray(adjusted), srt[None], everyone, **options).ravel()
         sigma = float(search.sigmas[errors.argmin()])
-        erf = ERFTransformer(sigma, mu=search.mu, block_size=search.block_size)
+        erf = ERFTransformer(
+            sigma, mu=search.mu, block_size=search.block_size, standardize=search.standardize
+        )
         values = erf.fit_transform(adjusted)
         svr = SVR(kernel="linear", C=search.C, epsilon=search.epsilon, tol=TOLERANCE)
         self.expected_value_ = float(svr.fit(values, srt, weights).predict(values).mean())
@@ -213,7 +223,8 @@ class MultiDecoderSRT(ListenerRegressor):
         confidence = check_confidence(confidence)
         erf, svr = self.pipeline_["erf"], self.pipeline_["svr"]
         model = Regression(np.array([erf.sigma]), erf.mu, erf.block_size, svr.C, svr.epsilon, None)
-        model = replace(model, weights=getattr(self, "sample_weight_", None))
+        weights = getattr(self, "sample_weight_", None)
+        model = replace(model, weights=weights, standardize=erf.standardize)
         seen, new = (np.asarray(self._adjusted(listeners)) for listeners in (None, X))
         intervals = jackknife_plus(model, seen, self.srt_, new, confidence)
         if np.isinf(intervals).any():
@@ -291,4 +302,5 @@ def regression_of(
     next(splitter.split(np.zeros(n_listeners), None, groups))
     C = check_number(model.C, "C", above=0)
     epsilon = check_number(model.epsilon, "epsilon", at_least=0)
-    return Regression(sigmas, mu, block_size, C, epsilon, splitter, groups)
+    scaling = check_scaling(model.standardize)
+    return Regression(sigmas, mu, block_size, C, epsilon, splitter, groups, standardize=scaling)

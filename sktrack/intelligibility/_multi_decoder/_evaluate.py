@@ -35,15 +35,16 @@ def srt_scores(srt: ArrayLike, predicted: ArrayLike | Mapping[str, ArrayLike]) -
     DataFrame
         A row for "model", or for each name, and one for "mean". The columns are Pearson's ``r``,
         ``median_error`` and ``max_error`` (absolute, in dB), ``nrmse`` (the root-mean-square error
-        over the range of all SRTs) and ``n_failed``. The r of "mean" is always -1: the higher a
-        listener's SRT, the lower the mean of the others.
+        over the range of all SRTs), ``n_failed`` and ``sd_error`` (the standard deviation of the
+        absolute errors). The r of "mean" is always -1: the higher a listener's SRT, the lower the
+        mean of the others.
 
     Examples
     --------
     >>> srt_scores([-10, -9, -8], [-9.8, -9.1, -8.3]).round(2)
-             r  median_error  max_error  nrmse  n_failed
-    model  1.0           0.2        0.3   0.11         0
-    mean  -1.0           1.5        1.5   0.61         0
+             r  median_error  max_error  nrmse  n_failed  sd_error
+    model  1.0           0.2        0.3   0.11         0      0.10
+    mean  -1.0           1.5        1.5   0.61         0      0.87
     """
     truth = _check_range(check_srt(srt, range(np.size(srt))))
     named = dict(predicted) if isinstance(predicted, Mapping) else {"model": predicted}
@@ -51,7 +52,7 @@ def srt_scores(srt: ArrayLike, predicted: ArrayLike | Mapping[str, ArrayLike]) -
         raise ValueError("predicted has the name 'mean', which is the baseline's. Rename it.")
     named["mean"] = (truth.sum() - truth) / (len(truth) - 1)
     rows = {name: _score(truth, values, name) for name, values in named.items()}
-    columns = ["r", "median_error", "max_error", "nrmse", "n_failed"]
+    columns = ["r", "median_error", "max_error", "nrmse", "n_failed", "sd_error"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
@@ -70,11 +71,12 @@ def _score(truth: Array, values: ArrayLike, name: str) -> list[float]:
         )
     found = np.isfinite(predicted)
     if not found.any():
-        return [np.nan] * 4 + [len(truth)]
+        return [np.nan] * 4 + [len(truth), np.nan]
     errors = np.abs(predicted - truth)[found]
     r = float(correlate(predicted[found], truth[found])) if found.sum() > 1 else np.nan
     normalised = np.sqrt(np.mean(errors**2)) / np.ptp(truth)
-    return [r, np.median(errors), errors.max(), normalised, int((~found).sum())]
+    spread = errors.std(ddof=1) if found.sum() > 1 else np.nan
+    return [r, np.median(errors), errors.max(), normalised, int((~found).sum()), spread]
 
 
 def evaluate_srt(

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.model_selection import LeaveOneOut
 
 from ..._core import Array, parallel_map, serial_blas
-from ._erf import centred_levels, column_scales
+from ._erf import Scaling, centred_levels, column_scales
 
 #: The tolerance of the SVR in dB. Shuffled SRTs get libsvm's default, which is much quicker.
 TOLERANCE = 1e-6
@@ -30,6 +30,7 @@ class Regression:
     cv: Any
     groups: Array | None = None
     weights: Array | None = None
+    standardize: Scaling = "table"
 
 
 @serial_blas()
@@ -45,7 +46,8 @@ def predict_split(
 
     n = len(train)
     rows = table[np.concatenate([train, test])]
-    levels = centred_levels(rows, *column_scales(rows[:n]), model.mu, model.block_size)
+    scales = column_scales(rows[:n], model.standardize)
+    levels = centred_levels(rows, *scales, model.mu, model.block_size)
     kernels = np.empty((len(model.sigmas), len(rows), n))
     for kernel, sigma in zip(kernels, model.sigmas, strict=True):
         # The free intercept absorbs the 1/2 that equation 1 adds.

@@ -75,8 +75,12 @@ def name_of(item: Any) -> str | None:
 
 
 def default_state(cls: type) -> dict[str, Any]:
-    """Return the defaults of a class's parameters, for those that an older file does not have."""
+    """Return the values of the parameters that an older file does not have.
+
+    They are the defaults, unless ``_before_added`` says how the class behaved without them.
+    """
     if not is_dataclass(cls) and not issubclass(cls, BaseEstimator):
         return {}
     parameters = inspect.signature(cls).parameters.values()
-    return {p.name: p.default for p in parameters if p.default is not p.empty}
+    defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+    return defaults | getattr(cls, "_before_added", {})
