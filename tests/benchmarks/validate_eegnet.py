@@ -23,8 +23,10 @@ def main():
     print(f"| shrinkage LDA | {auc(lda, X[..., ::8], y, runs):.3f} |", flush=True)
     # 128 Hz is the rate for which Lawhern et al. chose the kernel lengths.
     for architecture in ("separable", "full"):
-        model = EEGNetClassifier(architecture=architecture, random_state=0)
-        print(f"| {architecture} | {auc(model, X[..., ::2], y, runs):.3f} |", flush=True)
+        models = (EEGNetClassifier(architecture=architecture, random_state=k) for k in range(5))
+        scores = [auc(model, X[..., ::2], y, runs) for model in models]
+        spread = f"{min(scores):.3f} to {max(scores):.3f}"
+        print(f"| {architecture} | {sum(scores) / 5:.3f} ({spread}) |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Match-mismatch accuracy on DTU: ``reference``, and ``disjoint [model ...] [after | both]``."""
+"""Match-mismatch accuracy on DTU: ``reference``, ``rounding`` and ``disjoint``.
+
+``disjoint`` takes any of: models, ``after`` or ``both``, and ``EEG`` or ``noise``.
+"""
 
 import sys
 import time
@@ -59,15 +62,35 @@ def disjoint(*chosen):
     """Train on four listeners in one half of the story; test on the others in the other half."""
     inputs, envelope, listeners = recordings()
     for name in among(chosen, [*LINEAR, *NETWORKS]):
-        model = LINEAR.get(name) or getattr(sktrack, NETWORKS[name])(SFREQ, random_state=0)
+        models = [LINEAR[name]] if name in LINEAR else [network(name, seed) for seed in range(5)]
         for mismatch in among(chosen, ["after", "both"] if name in NETWORKS else ["after"]):
-            for kind, X in inputs.items():
+            for kind in among(chosen, list(inputs)):
                 start = time.process_time()
-                blocks = cut_into_blocks(X, envelope, 2, groups=listeners)
-                scores = 100 * cross_validate(clone(model).set_params(mismatch=mismatch), blocks)
+                blocks = cut_into_blocks(inputs[kind], envelope, 2, groups=listeners)
+                folds = (
+                    cross_validate(clone(m).set_params(mismatch=mismatch), blocks) for m in models
+                )
+                scores = 100 * np.array([each.mean(axis=0) for each in folds])
                 cells = [f"{s.mean():.1f}% ({s.min():.1f} to {s.max():.1f})" for s in scores.T]
                 cost = f"{time.process_time() - start:.0f} s"
                 print(name, f"trained {mismatch}", kind, *cells, cost, sep=" | ", flush=True)
+
+
+def network(name, seed):
+    return getattr(sktrack, NETWORKS[name])(SFREQ, random_state=seed)
+
+
+def rounding():
+    """Train the LSTM of one fold twice on the same EEG, and once with its last bit changed."""
+    inputs, envelope, listeners = recordings()
+    blocks = cut_into_blocks(inputs["EEG"], envelope, 2, groups=listeners)
+    train, test = next(StimulusDisjointSplit(2, crossed=True).split(blocks.X, groups=blocks.groups))
+    eeg = np.array(list(blocks.X[train]))
+    sides = np.where(np.random.default_rng(1).random(eeg.shape) < 0.5, np.inf, -np.inf)
+    changed = np.nextafter(eeg, sides.astype(eeg.dtype))
+    for name, X in {"first": eeg, "again": eeg, "last bit changed": changed}.items():
+        model = network("lstm", 0).fit(X, blocks.y[train])
+        print(f"{name}: {model.score(blocks.X[test], blocks.y[test]):.1%}", flush=True)
 
 
 def among(chosen, options):
@@ -85,4 +108,4 @@ def cross_validate(model, blocks):
 
 
 if __name__ == "__main__":
-    {"reference": reference, "disjoint": disjoint}[sys.argv[1]](*sys.argv[2:])
+    {job.__name__: job for job in (reference, rounding, disjoint)}[sys.argv[1]](*sys.argv[2:])
