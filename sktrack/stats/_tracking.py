@@ -1,8 +1,8 @@
 """Whether a model tracks the stimulus better than chance."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -22,25 +22,27 @@ from .._core import (
     parallel_map,
 )
 from .._input import (
-    MARKED,
-    SEAM,
-    Trials,
     as_pair,
     average_score,
+    descend,
     export,
     group_arguments,
     label_repeats,
     layers,
-    marks_of,
     predicts_brain,
     resolve_sfreq,
     runs_as_trials,
     split_samples,
     steps_of,
 )
+from ._permutations import draw_mismatches, draw_shifts, has_marks, permuted_trial, rearranged
+from ._tables import standardized
 
 # Up to this many permuted stimuli are decoded side by side, in this many values.
 _MOST_AT_ONCE, _MOST_VALUES = 250, 2**25
+
+#: The score of one permutation, and that of each channel if there are any.
+Outcome = tuple[float, Array | None]
 
 
 def tracking_permutation_test(
@@ -95,6 +97,11 @@ def tracking_permutation_test(
     Bunch
         ``score``, the mean over folds; ``null`` (n_permutations,); and the one-sided ``pvalue``.
 
+        A forward TRF also gives each channel's ``channel_scores``, their ``channel_null``
+        (n_permutations, n_channels), ``channel_pvalues``, and ``channel_pvalues_corrected``. The
+        latter hold the family-wise error, by the largest score over channels in each permutation,
+        counted in standard deviations of the channel's own null.
+
     Examples
     --------
     >>> from sktrack import LaggedRidgeTRF
@@ -123,9 +130,9 @@ def tracking_permutation_test(
         if check_number(min_shift, "min_shift", at_least=0):
             rate = resolve_sfreq(_stated_rate(estimator), sounds) or sounds.rate
             margin = int(np.ceil(min_shift * rate))
-        plans = _shifts(sounds.lengths, labels, margin, n_permutations, rng)
+        plans = draw_shifts(sounds.lengths, labels, margin, n_permutations, rng)
     else:
-        plans = _mismatches(labels, n_permutations, rng)
+        plans = draw_mismatches(labels, n_permutations, rng)
     splits = None
     if not (isinstance(cv, str) and cv == "prefit"):
         splits = split_samples(cv, source, target, groups, by_time=source.continuous)
@@ -139,17 +146,35 @@ def tracking_permutation_test(
     together = stimulus == "y" and splits is not None and not source.continuous
     together = together and getattr(estimator, "_treats_targets_alike", False)
     # A stimulus takes its own marks along, so each permutation then has other rows.
-    together = together and not _has_marks(sounds)
+    together = together and not has_marks(sounds)
     size = _MOST_VALUES // (sounds.n_channels * sounds.lengths.sum()) if together else 10
     batches = np.array_split(plans, -(-len(plans) // np.clip(size, 1, _MOST_AT_ONCE)))
     params = group_arguments(estimator, groups)
     run: Any = _score_together if together else partial(_score_each, stimulus, params)
     tasks = ((estimator, X, y, splits, batch) for batch in batches)
     results = parallel_map(run, tasks, n_jobs=n_jobs, verbose=verbose, total=len(batches))
-    scores = np.concatenate(list(results))
-    # The first plan changes nothing; a permutation that equals it ties, whatever the rounding.
-    pvalue = np.mean(scores >= scores[0] - 1e-7 * abs(scores[0]))
-    return Bunch(score=float(scores[0]), null=scores[1:], pvalue=float(pvalue))
+    scores, channels = zip(*chain.from_iterable(results), strict=True)
+    # The first plan changes nothing.
+    means = np.array(scores)
+    result = Bunch(score=float(means[0]), null=means[1:], pvalue=float(_share(means, means[0])))
+    if channels[0] is not None:
+        result.update(_by_channel(np.array(channels)))
+    return result
+
+
+def _share(draws: Array, observed: Array) -> Array:
+    """Return the share of draws that reach a value. One that equals it ties, despite rounding."""
+    return np.mean(draws >= observed - 1e-7 * np.abs(observed), axis=0)
+
+
+def _by_channel(scores: Array) -> dict[str, Array]:
+    z = standardized(scores - scores.mean(axis=0), scores.std(axis=0))
+    return {
+        "channel_scores": scores[0],
+        "channel_null": scores[1:],
+        "channel_pvalues": _share(scores, scores[0]),
+        "channel_pvalues_corrected": _share(z.max(axis=1, keepdims=True), z[0]),
+    }
 
 
 def _stated_rate(estimator: Any) -> float | None:
@@ -160,76 +185,48 @@ def _stated_rate(estimator: Any) -> float | None:
     return next(filter(None, rates), None)
 
 
-def _shifts(
-    lengths: Array, labels: Array, margin: int, count: int, rng: np.random.Generator
-) -> Array:
-    """Return plans (1 + count, n_trials, 2): whose stimulus each trial gets, and its shift."""
-    shortest = np.array([lengths[labels == label].min() for label in range(labels.max() + 1)])
-    if shortest.min() <= 2 * margin:
-        raise ValueError(
-            f"min_shift is {margin} samples each way, but a stimulus has only {shortest.min()}."
-        )
-    shifts = rng.integers(margin, shortest - margin + (margin > 0), (count + 1, len(shortest)))
-    shifts[0] = 0
-    return np.stack(np.broadcast_arrays(np.arange(len(labels)), shifts[:, labels]), axis=-1)
-
-
-def _mismatches(labels: Array, count: int, rng: np.random.Generator) -> Array:
-    _, firsts = np.unique(labels, return_index=True)
-    if len(firsts) < 2:
-        raise ValueError(
-            'All trials carry the same stimulus, so no mismatch exists. Use null="shift".'
-        )
-    donors = rng.permuted(np.tile(firsts, (count + 1, 1)), axis=1)[:, labels]
-    donors[0] = firsts[labels]
-    donors = np.where(labels[donors] == labels, np.arange(len(labels)), donors)
-    return np.stack([donors, np.zeros_like(donors)], axis=-1)
-
-
-def _permuted(sounds: Trials, trial: int, plan: Array) -> Array:
-    donor, shift = plan[trial]
-    return sounds[donor].take(np.arange(sounds[trial].shape[1]) - shift, axis=1, mode="wrap")
-
-
-def _has_marks(sounds: Trials) -> bool:
-    return any(marks_of(own, MARKED) is not None for own in sounds.flags or ())
-
-
-def _rearranged(sounds: Trials, plan: Array) -> Signals:
-    """Return the stimuli after one permutation, as the estimator takes them."""
-    data = [_permuted(sounds, trial, plan) for trial in range(len(sounds))]
-    if not _has_marks(sounds):
-        return sounds.like(data)
-    own = sounds.alone()
-    marks = replace(own, data=[~own.usable(k)[None] * np.uint8(MARKED) for k in range(len(own))])
-    flags = [_permuted(marks, trial, plan)[0] for trial in range(len(sounds))]
-    seams = [None if found is None else found & SEAM for found in own.flags or ()]
-    return export(replace(own, data=data, flags=replace(own, flags=flags).flags_with(seams)))
-
-
 def _score_each(
     stimulus: str, params: Any, estimator: Any, X: Signals, y: Signals, splits: Any, plans: Array
-) -> list[float]:
-    sounds = as_pair(X, y)[stimulus == "y"]
-    scores = []
+) -> list[Outcome]:
+    sounds, outcomes = as_pair(X, y)[stimulus == "y"], []
     for plan in plans:
-        permuted = _rearranged(sounds, plan)
+        permuted, scorer = rearranged(sounds, plan), _ChannelScorer()
         pair = (permuted, y) if stimulus == "X" else (X, permuted)
         if splits is None:
-            scores.append(estimator.score(*pair))
+            score = scorer(estimator, *pair)
         else:
-            folds = cross_val_score(estimator, *pair, cv=splits, params=params, error_score="raise")
-            scores.append(folds.mean())
-    return scores
+            options = {"cv": splits, "params": params, "error_score": "raise", "n_jobs": 1}
+            score = cross_val_score(estimator, *pair, scoring=scorer, **options).mean()
+        alike = len({len(fold) for fold in scorer.folds}) == 1
+        outcomes.append((score, np.mean(scorer.folds, axis=0) if alike else None))
+    return outcomes
+
+
+class _ChannelScorer:
+    """Gives an estimator's own score, and notes that of each channel if it is a forward TRF."""
+
+    def __init__(self) -> None:
+        self.folds: list[Array] = []
+
+    def __call__(self, estimator: Any, X: Signals, y: Signals) -> float:
+        if predicts_brain(estimator):
+            model, *pair = descend(estimator, X, y)
+            if hasattr(model, "_predict_beside"):
+                truth, prediction = model._predict_beside(*pair)
+                metric = getattr(model, "metric", "pearson")
+                self.folds.append(average_score(truth, prediction, metric, None))
+                if model is estimator and type(model).score.__module__.startswith("sktrack."):
+                    return float(self.folds[-1].mean())
+        return estimator.score(X, y)
 
 
 def _score_together(
     estimator: Any, X: Signals, y: Signals, splits: Sequence[Any], plans: Array
-) -> Array:
+) -> list[Outcome]:
     """Decode all permutations as the targets of one model, which shares its factorisation."""
     brain, sounds = as_pair(X, y)
     targets = [
-        np.vstack([_permuted(sounds, i, plan) for plan in plans]) for i in range(len(sounds))
+        np.vstack([permuted_trial(sounds, i, plan) for plan in plans]) for i in range(len(sounds))
     ]
     scores = []
     for train, test in splits:
@@ -237,4 +234,4 @@ def _score_together(
         pair = model._predict_beside(brain.take(test), [targets[i] for i in test])
         r = average_score(pair[0], pair[1], model.metric, None)
         scores.append(r.reshape(len(plans), -1).mean(axis=1))
-    return np.mean(scores, axis=0)
+    return [(score, None) for score in np.mean(scores, axis=0)]

@@ -81,3 +81,28 @@ def test_groups_and_stimuli_reach_the_outer_and_the_inner_splitter():
     assert result.score == pytest.approx(
         cross_val_score(search, *pair, params=inner, **options).mean()
     )
+
+
+@pytest.mark.parametrize("model", [ENCODER, make_pipeline(ENCODER)])
+def test_each_channel_has_the_null_that_it_would_have_alone(model):
+    data = cohort(snr=0)
+    eeg = data.eeg.copy()
+    eeg[:, 1], eeg[:, 2] = cohort(effect=0, random_state=1).eeg[:, 0], 0
+    params = {"n_permutations": 19, "cv": 2, "min_shift": 1, "random_state": 0}
+    result = tracking_permutation_test(model, data.envelope, eeg, **params)
+    for channel in range(3):
+        alone = tracking_permutation_test(ENCODER, data.envelope, eeg[:, [channel]], **params)
+        assert_allclose(result.channel_null[:, channel], alone.null, atol=1e-10)
+        assert result.channel_pvalues[channel] == alone.pvalue
+    assert result.channel_scores.mean() == pytest.approx(result.score)
+    assert (result.channel_pvalues_corrected <= 0.05).tolist() == [True, False, False]
+
+
+def test_the_correction_holds_the_error_over_all_channels():
+    rng, found = np.random.default_rng(0), []
+    for seed in range(40):
+        X, y = rng.standard_normal((2, 1, 100)), rng.standard_normal((2, 30, 100))
+        result = tracking_permutation_test(ENCODER, X, y, n_permutations=9, random_state=seed)
+        found.append([result.channel_pvalues.min(), result.channel_pvalues_corrected.min()])
+    plain, corrected = np.sum(np.array(found) <= 0.1, axis=0)
+    assert corrected <= stats.binom.ppf(0.995, 40, 0.1) < 30 < plain
