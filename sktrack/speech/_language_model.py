@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, check_count, require
+from .._core import Array, check_count, check_option, require
 
 
 class LanguageModel:
     """A loaded model with its tokenizer and its sliding window."""
 
-    def __init__(self, source: Any, context: int | None, stride: int | None, device: str) -> None:
+    def __init__(
+        self, source: Any, context: int | None, stride: int | None, device: str, keep_start: bool
+    ) -> None:
         source = _check_source(source)
+        self._keep_start = check_option(keep_start, "keep_start", (True, False))
         self._torch = require("torch", "language")
         transformers = require("transformers", "language")
         options = {"trust_remote_code": False, "local_files_only": Path(source).is_dir()}
@@ -42,14 +45,14 @@ class LanguageModel:
             return np.empty(0)
         tokens, owners = self._tokenize(words)
         if (start := self._start_token()) is not None:
-            bits = list(self._token_bits([start, *tokens]))
+            bits = list(self._token_bits([start, *tokens], self._keep_start))
         else:
             warnings.warn(
                 f"The model has no token that begins a text, so the first token of {words[0]!r} "
                 "gets the surprisal of a blind guess.",
                 stacklevel=3,
             )
-            bits = [np.log2([self._n_tokens]), *self._token_bits(tokens)]
+            bits = [np.log2([self._n_tokens]), *self._token_bits(tokens, False)]
         return np.bincount(owners, np.concatenate(bits))
 
     def _tokenize(self, words: Sequence[str]) -> tuple[list[int], Array]:
@@ -81,12 +84,14 @@ class LanguageModel:
         candidates = (tokenizer.bos_token_id, configured, tokenizer.eos_token_id)
         return next((c for c in candidates if c is not None and c < self._n_tokens), None)
 
-    def _token_bits(self, tokens: list[int]) -> Iterator[Array]:
+    def _token_bits(self, tokens: list[int], keep_first: bool) -> Iterator[Array]:
         """Yield the surprisal of ``tokens[1:]``, window by window."""
-        done, total = 0, len(tokens) - 1
+        done, total, kept = 0, len(tokens) - 1, int(keep_first and self._context > 1)
         while done < total:
-            stop = min(done + self._stride if done else self._context, total)
-            logits = self._logits(tokens[max(stop - self._context, 0) : stop])[done - stop :]
+            step = min(self._stride, self._context - kept) if done else self._context
+            stop = min(done + step, total)
+            window = tokens[:kept] + tokens[max(stop - self._context, 0) + kept : stop]
+            logits = self._logits(window)[done - stop :]
             targets = self._torch.tensor(tokens[done + 1 : stop + 1], device=logits.device)
             nats = self._torch.nn.functional.cross_entropy(logits, targets, reduction="none")
             yield nats.cpu().numpy().astype(float) / math.log(2)

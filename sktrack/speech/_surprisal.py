@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ def word_surprisal(
     context: int | None = None,
     stride: int | None = None,
     device: str = "cpu",
+    keep_start: bool = True,
 ) -> Array:
     r"""Return the surprisal of each word of a text under a causal language model.
 
@@ -38,9 +39,11 @@ def word_surprisal(
         The most tokens that a prediction rests on. By default the model's limit, up to 1024.
     stride : int, optional
         The step of the window in longer texts, by default ``context // 8``. Each token is then
-        predicted from more than ``context - stride`` tokens.
+        predicted from more than ``context - stride`` tokens, the start token included.
     device : str
         Where torch runs the model.
+    keep_start : bool
+        Begin every window with the start token, as many models need. It counts in ``context``.
 
     Returns
     -------
@@ -57,7 +60,7 @@ def word_surprisal(
     >>> bits = word_surprisal("the cat sat on the mat", "gpt2")  # doctest: +SKIP
     """
     checked = _check_words(words.split() if isinstance(words, str) else words, "words")
-    return LanguageModel(model, context, stride, device).surprisal(checked)
+    return LanguageModel(model, context, stride, device, keep_start).surprisal(checked)
 
 
 def _check_words(words: Iterable[Any], name: str) -> list[str]:
@@ -84,8 +87,14 @@ class WordSurprisal(AnnotationTransformer):
         The tier of the words.
     text : str
         The column that the model reads, should you have one with capitals and punctuation.
-    context, stride, device
-        As for :func:`word_surprisal`.
+    context : int, optional
+        The most tokens that a prediction rests on. By default the model's limit, up to 1024.
+    stride : int, optional
+        The step of the window in longer texts, by default ``context // 8``.
+    device : str
+        Where torch runs the model.
+    keep_start : bool
+        Begin every window with the start token, as many models need.
 
     Examples
     --------
@@ -94,6 +103,8 @@ class WordSurprisal(AnnotationTransformer):
     >>> lexical = make_pipeline(WordSurprisal("gpt2"), WordFeatures(64, "surprisal"))
     >>> trials = lexical.fit_transform(tables)  # doctest: +SKIP
     """
+
+    _before_added: ClassVar = {"keep_start": False}
 
     def __init__(
         self,
@@ -104,6 +115,7 @@ class WordSurprisal(AnnotationTransformer):
         context: int | None = None,
         stride: int | None = None,
         device: str = "cpu",
+        keep_start: bool = True,
     ) -> None:
         self.model = model
         self.tier = tier
@@ -111,6 +123,7 @@ class WordSurprisal(AnnotationTransformer):
         self.context = context
         self.stride = stride
         self.device = device
+        self.keep_start = keep_start
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the tables. Nothing is learned."""
@@ -122,7 +135,7 @@ class WordSurprisal(AnnotationTransformer):
         """Return copies of a list of tables, or of one table, with the column added."""
         tables = as_annotations(X)
         words = [self._words(table) for table in tables]
-        model = LanguageModel(self.model, self.context, self.stride, self.device)
+        model = LanguageModel(self.model, self.context, self.stride, self.device, self.keep_start)
         columns = [self._score(model, *pair) for pair in zip(tables, words, strict=True)]
         if not is_sequence(X):
             return X.assign(surprisal=columns[0])

@@ -251,3 +251,4 @@ def test_only_known_classes_are_built(path, name):
 def test_a_file_from_before_a_parameter_gets_the_behaviour_of_its_time():
     model = load_model(FOLDER / "MultiDecoderSRT.sktrack")
     assert (model.mu, model.standardize) == ("block", True)
+    assert load_model(FOLDER / "WordSurprisal.sktrack").keep_start is False

@@ -49,14 +49,14 @@ def tiny(tmp_path_factory):
     return folder, *save_tiny_model(folder)
 
 
-def plain_surprisal(words, network, tokenizer, first_seen):
+def plain_surprisal(words, network, tokenizer, first_seen, kept):
     """Score token by token. ``first_seen(n)`` is where the context of token ``n`` begins."""
     import torch
 
     tokens, bits = [tokenizer.bos_token_id], np.zeros(len(words))
     for index, word in enumerate(words):
         for token in tokenizer.encode(" " * (index > 0) + word):
-            context = torch.tensor([tokens[first_seen(len(tokens)) :]])
+            context = torch.tensor([tokens[:kept] + tokens[first_seen(len(tokens)) + kept :]])
             with torch.no_grad():
                 logits = network(context, attention_mask=torch.ones_like(context)).logits[0, -1]
             bits[index] -= np.log2(logits.double().softmax(0)[token].item())
@@ -65,18 +65,21 @@ def plain_surprisal(words, network, tokenizer, first_seen):
     return bits
 
 
-@pytest.mark.parametrize(("context", "stride"), [(16, 1), (5, 1), (8, 4), (1, 1)])
-def test_surprisal_against_a_loop_over_tokens(tiny, context, stride):
+@pytest.mark.parametrize("keep_start", [True, False])
+@pytest.mark.parametrize(("context", "stride"), [(16, 1), (5, 1), (8, 4), (4, 4), (1, 1)])
+def test_surprisal_against_a_loop_over_tokens(tiny, context, stride, keep_start):
     folder, network, tokenizer = tiny
     words = [*TEXT.split(), "naïve", "it's,", "New York"]
     total = len(tokenizer.encode(" ".join(words)))
+    kept = int(keep_start and context > 1)
+    step = min(stride, context - kept)
 
     def first_seen(n):
-        window_end = context + -(-max(n - context, 0) // stride) * stride
+        window_end = context + -(-max(n - context, 0) // step) * step
         return max(min(window_end, total) - context, 0)
 
-    found = word_surprisal(words, folder, context=context, stride=stride)
-    assert_allclose(found, plain_surprisal(words, network, tokenizer, first_seen), rtol=1e-4)
+    found = word_surprisal(words, folder, context=context, stride=stride, keep_start=keep_start)
+    assert_allclose(found, plain_surprisal(words, network, tokenizer, first_seen, kept), rtol=1e-4)
 
 
 def test_surprisal_of_tables_feeds_word_features(tiny):
