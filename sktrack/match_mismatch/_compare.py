@@ -47,7 +47,8 @@ def compare_features(
     cv : int, splitter, "monesi" or None
         How a listener's trials are split. None is five contiguous folds, or one per trial if there
         are fewer. A splitter that takes groups gets the stimuli, so ``GroupKFold`` keeps repeats
-        together. ``"monesi"`` splits each trial in time, with ``monesi_split``.
+        together. ``"monesi"`` splits each trial in time, with ``monesi_split``, and z-scores its
+        EEG by the training parts. The features stay as they are.
     picks : str, int, slice or sequence, optional
         The EEG channels to use, by name, type, or index among the good data channels.
     scoring : callable, optional
@@ -68,7 +69,9 @@ def compare_features(
     -------
     Bunch
         ``scores``, a DataFrame of listeners by representations, averaged over folds; and ``tests``,
-        the two-sided Wilcoxon tests under Holm's correction from ``stats.pairwise_wilcoxon``.
+        the two-sided Wilcoxon tests under Holm's correction from ``stats.pairwise_wilcoxon``. With
+        ``pretrain``, ``pretrained_scores`` and ``pretrained_tests`` are those of the shared model
+        before it is fine-tuned, which the paper calls subject-independent.
 
     See Also
     --------
@@ -111,9 +114,12 @@ def compare_features(
         total=len(members),
         label="Listeners",
     )
-    scores = pd.DataFrame(list(rows), list(members), list(speech))
-    scores = scores.rename_axis(index="listener", columns="representation")
-    return Bunch(scores=scores, tests=pairwise_wilcoxon(scores, pairs=pairs))
+    result = Bunch()
+    for prefix, values in zip(("", "pretrained_"), np.moveaxis(list(rows), 2, 0), strict=False):
+        scores = pd.DataFrame(values, list(members), list(speech))
+        result[f"{prefix}scores"] = scores.rename_axis(index="listener", columns="representation")
+        result[f"{prefix}tests"] = pairwise_wilcoxon(scores, pairs=pairs)
+    return result
 
 
 def _check_signals(features: Any, eeg: Signals, picks: Any) -> tuple[Trials, dict[Any, Trials]]:

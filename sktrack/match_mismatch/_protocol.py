@@ -64,8 +64,8 @@ class Protocol:
 
     def score_listener(
         self, listener: Any, models: dict[Any, Any], eeg: Trials, features: dict[Any, Trials]
-    ) -> list[float]:
-        """Return the mean held-out score of each representation."""
+    ) -> list[Array]:
+        """Return each representation's mean held-out score, and with ``pretrain`` that untuned."""
         where, scores = f"This is listener {listener!r}", []
         try:
             # Drawn once, so that a splitter which shuffles is fair to every representation.
@@ -73,7 +73,7 @@ class Protocol:
             for name, speech in features.items():
                 where = f"This is listener {listener!r} with features[{name!r}]"
                 folds = _folds(eeg, speech, splits)
-                scores.append(float(np.mean([self._score(models[name], *fold) for fold in folds])))
+                scores.append(np.mean([self._score(models[name], *fold) for fold in folds], axis=0))
         except ValueError as error:
             parts = "the 40/10/10/40 parts" if self.cv == "monesi" else "those of one fold"
             error.add_note(f"{where}. The trials meant are {parts}.")
@@ -88,11 +88,14 @@ class Protocol:
         stimuli = label_repeats(speech) if wanted else None
         return list(splitter.split(np.arange(len(speech)), None, stimuli))
 
-    def _score(self, model: Any, training: Any, validation: dict[str, Signals], test: Any) -> float:
+    def _score(
+        self, model: Any, training: Any, validation: dict[str, Signals], test: Any
+    ) -> list[float]:
         order = slice(None, None, -1 if predicts_brain(model) else 1)
         extras = validation if has_fit_parameter(model, "X_val") else {}
         fit = model.fine_tune if self.pretrain else clone(model).fit
-        return check_scoring(model, self.scoring)(fit(*training[order], **extras), *test[order])
+        fitted = [fit(*training[order], **extras), *[model] * self.pretrain]
+        return [check_scoring(model, self.scoring)(each, *test[order]) for each in fitted]
 
 
 def _folds(eeg: Trials, speech: Trials, splits: list[tuple[Array, Array]] | None) -> Iterator[Fold]:

@@ -70,7 +70,8 @@ def check_one_envelope(trials: Trials) -> None:
     if trials.n_channels != 1:
         raise ValueError(
             f"{trials.name} has {trials.n_channels} channels, but must be one envelope per trial. "
-            "Sum the bands, or analyse one feature at a time."
+            "Sum the bands, or analyse one feature at a time. PLVScorer(multiband=True) averages "
+            "their PLVs."
         )
 
 

@@ -1,6 +1,6 @@
 """Phase locking of true, mismatched and resampled pairs, from one transform of each epoch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +43,10 @@ def measure_locking(
     n_jobs: int | None = None,
     verbose: bool | int = False,
 ) -> Locking:
-    """Measure the channels ``picks`` of some epochs, a block of channels at a time."""
+    """Measure the channels ``picks`` of some epochs, a block of channels at a time.
+
+    The PLVs of an epoch's several envelopes are averaged.
+    """
     n_permutations, n_stimuli = pairing.mismatches.shape
     n_rows = n_stimuli + 2 * max(n_permutations, len(pairing.resamples))
     per_channel = 16 * (analysis.n_terms * n_rows + 4 * analysis.tapers.size)
@@ -75,6 +78,14 @@ def _select(epochs: list[Array], channels: Array) -> list[Array]:
 
 def _measure_block(
     eeg: list[Array], envelopes: list[Array], analysis: Analysis, pairing: Pairing
+) -> list[Array]:
+    bands = zip(*envelopes, strict=True)
+    results = (_measure_band(eeg, band, analysis, pairing) for band in bands)
+    return [np.mean(arrays, axis=0) for arrays in zip(*results, strict=True)]
+
+
+def _measure_band(
+    eeg: list[Array], envelopes: Sequence[Array], analysis: Analysis, pairing: Pairing
 ) -> tuple[Array, Array, Array, Array]:
     n_channels, n_stimuli = len(eeg[0]), pairing.mismatches.shape[1]
     spectra = np.zeros((n_channels, len(analysis.tapers), len(analysis.freqs)), complex)

@@ -78,6 +78,9 @@ class PLVScorer(TransformerMixin, BaseEstimator):
         "stimulus" finds the repeats of each envelope and gives all of them the same wrong one.
         "epoch", the paper's choice, moves each epoch on its own, which finds locking that is not
         there if stimuli repeat.
+    multiband : bool, default=False
+        Take several envelopes per trial, such as those of cochlear bands, and average their PLVs.
+        All get the same mismatches, so the null is that of the average.
     fmin : float, default=1.0
         The centre of the lowest band, in Hz.
     fmax : float, default=400.0
@@ -162,6 +165,7 @@ class PLVScorer(TransformerMixin, BaseEstimator):
         picks: Any = None,
         epoch_duration: float | None = None,
         shuffle: Literal["stimulus", "epoch"] = "stimulus",
+        multiband: bool = False,
         fmin: float = 1.0,
         fmax: float = 400.0,
         n_cycles: float = 7.0,
@@ -178,6 +182,7 @@ class PLVScorer(TransformerMixin, BaseEstimator):
         self.picks = picks
         self.epoch_duration = epoch_duration
         self.shuffle = shuffle
+        self.multiband = multiband
         self.fmin = fmin
         self.fmax = fmax
         self.n_cycles = n_cycles
@@ -197,7 +202,8 @@ class PLVScorer(TransformerMixin, BaseEstimator):
             The EEG, (n_trials, n_channels, n_times) or any other form of trials. Continuous data
             need ``epoch_duration``. Of pairs, only the channels and bands are noted.
         y : one-channel trials
-            The envelope of the target speech in each trial. Ignored beside pairs.
+            The envelope of the target speech in each trial; with ``multiband``, several. Ignored
+            beside pairs.
         sample_weight : array-like of shape (n_trials,), optional
             The weight of each trial's phasors, in the PLV and in its null. Ignored beside pairs.
 
@@ -318,7 +324,8 @@ class PLVScorer(TransformerMixin, BaseEstimator):
     ) -> tuple[Analysis, Pairing, Locking]:
         n_permutations = check_count(self.n_permutations, "n_permutations", at_least=2)
         shuffle = check_option(self.shuffle, "shuffle", ("stimulus", "epoch"))
-        check_one_envelope(envelope)
+        if not check_option(self.multiband, "multiband", (True, False)):
+            check_one_envelope(envelope)
         if not (eeg.origins and envelope.origins):  # else each pair has been checked by itself
             eeg.check_same_start()
         segments = find_epochs(eeg, self.epoch_duration)

@@ -103,10 +103,11 @@ def test_pretraining_is_the_papers_protocol():
         validation = {"X_val": parts.validation.X, "y_val": parts.validation.y}
         return {"X": parts.train.X, "y": parts.train.y, **validation}, parts.test
 
-    scores = compare(data, network, cv="monesi", pretrain=True, scoring=loss).scores
+    result = compare(data, network, cv="monesi", pretrain=True, scoring=loss)
     own, test = arguments(data.eeg[1:], data.envelope[1:])
     tuned = network.fit(**arguments(data.eeg, data.envelope)[0]).fine_tune(**own)
-    assert scores.loc[1, "envelope"] == pytest.approx(loss(tuned, test.X, test.y))
+    for scores, model in ((result.scores, tuned), (result.pretrained_scores, network)):
+        assert scores.loc[1, "envelope"] == pytest.approx(loss(model, test.X, test.y))
 
 
 @pytest.mark.parametrize(("effect", "contrast"), [(1, 1), (1, 0), (0, 1)])
