@@ -5,7 +5,7 @@ from ._evoked import AmplitudeScatterDisplay as AmplitudeScatterDisplay
 from ._evoked import EvokedPeaksDisplay as EvokedPeaksDisplay
 from ._feature_comparison import FeatureComparisonDisplay as FeatureComparisonDisplay
 from ._gain_curve import GainCurveDisplay as GainCurveDisplay
-from ._plv import ModulationSpectrumDisplay as ModulationSpectrumDisplay
+from ._modulation import ModulationSpectrumDisplay as ModulationSpectrumDisplay
 from ._plv import PLVDisplay as PLVDisplay
 from ._psychometric import IntelligibilityDisplay as IntelligibilityDisplay
 from ._psychometric import PsychometricDisplay as PsychometricDisplay

@@ -3,15 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 from sklearn.metrics import ConfusionMatrixDisplay, confusion_matrix
 
 from .._core import also_named
-from ..stats import adjust_pvalues
+from ..stats import adjust_pvalues, correlation_map
+from ._labels import add_legend, keep_text, name_ticks
 from ._panels import make_panels
+from ._parts import draw_relation
 
 
 def _join_conditions(tables: Any, columns: Sequence[str]) -> pd.DataFrame:
@@ -28,15 +29,28 @@ def _join_conditions(tables: Any, columns: Sequence[str]) -> pd.DataFrame:
 class ListenerAccuracyDisplay:
     """Each listener's accuracy in each condition, with stars for p under 0.05, 0.01 and 0.001.
 
+    With ``behaviour``, a panel per condition relates the two, as in figure 6 of Sameti et al.
+
     Parameters
     ----------
     table : DataFrame
         The columns ``condition``, ``listener``, ``accuracy``, ``chance`` and ``p_corrected``.
+    behaviour : DataFrame or dict, optional
+        The scores of each condition. A Series or dict of them is matched by listener; an array is
+        in the listeners' sorted order.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests for a positive correlation, which fits the p-values of Sameti et al.
+    corrected : bool
+        Whether the key to the stars calls ``p_corrected`` corrected.
 
     Attributes
     ----------
     figure_ : matplotlib figure
     ax_ : matplotlib axes
+        The bars.
+    behaviour_axes_ : list of matplotlib axes
+    correlations_ : DataFrame or None
+        A row per condition, with ``r`` and the uncorrected ``p``.
 
     Examples
     --------
@@ -45,11 +59,29 @@ class ListenerAccuracyDisplay:
     >>> display = ListenerAccuracyDisplay.from_tests({"quiet": quiet, "noise": noise})
     """
 
-    def __init__(self, table: pd.DataFrame) -> None:
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        *,
+        behaviour: Any = None,
+        alternative: str = "two-sided",
+        corrected: bool = True,
+    ) -> None:
         self.table = table
+        self.behaviour = behaviour
+        self.alternative = alternative
+        self.corrected = corrected
 
     @classmethod
-    def from_tests(cls, tests: Any, *, correction: str | None = "fdr", ax: Any = None) -> Self:
+    def from_tests(
+        cls,
+        tests: Any,
+        *,
+        correction: str | None = "fdr",
+        behaviour: Any = None,
+        alternative: str = "two-sided",
+        ax: Any = None,
+    ) -> Self:
         """Draw the tables of ``permutation_test`` or ``binomial_test``.
 
         Parameters
@@ -58,7 +90,10 @@ class ListenerAccuracyDisplay:
             From :class:`~sktrack.evoked.AveragedTrialsClassifier`; a list holds the folds.
         correction : {"fdr", "holm", "bonferroni"} or None
             The correction of ``p`` over all listeners and conditions.
-        ax : matplotlib axes, optional
+        behaviour, alternative
+            As in the class.
+        ax : matplotlib axes or array of them, optional
+            One per panel, or one Axes, Figure or SubFigure to divide.
 
         Returns
         -------
@@ -70,14 +105,47 @@ class ListenerAccuracyDisplay:
                 f"Listener {table['listener'][twice].iloc[0]} has several rows in one condition. "
                 "Pass groups to each fold's test, so that the listeners keep their names."
             )
-        return cls(table.assign(p_corrected=adjust_pvalues(table["p"], correction))).plot(ax=ax)
+        table = table.assign(p_corrected=adjust_pvalues(table["p"], correction))
+        options = {"behaviour": behaviour, "alternative": alternative}
+        return cls(table, **options, corrected=correction is not None).plot(ax=ax)
 
     def plot(self, *, ax: Any = None) -> Self:
         """Draw the display, into ``ax`` if given."""
-        self.ax_ = ax = ax or plt.figure(figsize=(8, 3.4), layout="constrained").add_subplot()
-        self.figure_ = ax.figure
-        listeners = pd.Index(self.table["listener"].unique())
         conditions = self.table.groupby("condition", sort=False)
+        count = 0 if self.behaviour is None else len(conditions)
+        cells = [np.s_[0, :], *((1, k) for k in range(count))]
+        shape, size = ((2, count), (8, 6.4)) if count else ((1, 1), (8, 3.4))
+        self.figure_, (self.ax_, *self.behaviour_axes_) = make_panels(ax, shape, size, cells)
+        self._draw_bars(self.ax_, conditions)
+        tests = [
+            self._draw_behaviour(panel, name, rows, f"C{k}")
+            for k, (panel, (name, rows)) in enumerate(
+                zip(self.behaviour_axes_, conditions, strict=False)
+            )
+        ]
+        self.correlations_ = pd.DataFrame(tests) if tests else None
+        return self
+
+    def _draw_behaviour(self, ax: Any, name: Any, rows: pd.DataFrame, colour: str) -> pd.Series:
+        accuracy = rows.set_index("listener")["accuracy"].sort_index()
+        by_condition = isinstance(self.behaviour, Mapping | pd.DataFrame) and name != ""
+        if by_condition and name not in self.behaviour:
+            raise ValueError(f"behaviour has no condition {name!r}, only {list(self.behaviour)}.")
+        scores = self.behaviour[name] if by_condition else self.behaviour
+        if isinstance(scores, Mapping | pd.Series):
+            scores = pd.Series(scores)
+            if absent := accuracy.index.difference(scores.index).tolist():
+                raise ValueError(f"behaviour has no score for the listeners {absent}.")
+            scores = scores.loc[accuracy.index]
+        test = correlation_map(accuracy, scores, alternative=self.alternative).iloc[0]
+        draw_relation(ax, accuracy.to_numpy(), np.ravel(scores), test, self.alternative, colour)
+        ax.set_xlabel(f"Accuracy in {name}" if name != "" else "Accuracy")
+        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        keep_text(ax)
+        return test[["n", "r", "p"]].rename(name)
+
+    def _draw_bars(self, ax: Any, conditions: Any) -> None:
+        listeners = pd.Index(self.table["listener"].unique())
         width = 0.8 / len(conditions)
         for k, (name, rows) in enumerate(conditions):
             x = listeners.get_indexer(rows["listener"]) - 0.4 + (k + 0.5) * width
@@ -87,14 +155,13 @@ class ListenerAccuracyDisplay:
                 bars, ["\n".join("*" * count) for count in counts], padding=2, linespacing=0.4
             )
         ax.axhline(self.table["chance"].mean(), color="0.2", ls="--", linewidth=1, label="chance")
-        ax.set_xticks(range(len(listeners)), listeners)
+        name_ticks(ax.xaxis, listeners)
         ax.set(xlabel="Listener", ylabel="Accuracy", ylim=(0, 1.12), yticks=np.linspace(0, 1, 6))
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-        ax.legend(
-            frameon=False, ncols=len(conditions) + 1, loc="lower right", bbox_to_anchor=(1, 1)
-        )
+        stars = "*, **, ***: " + "corrected " * self.corrected + "p < 0.05, 0.01, 0.001"
+        ax.plot([], [], " ", label=stars)
+        add_legend(ax, ncols=len(conditions) + 2, loc="lower right", bbox_to_anchor=(1, 1))
         ax.spines[["top", "right"]].set_visible(False)
-        return self
 
 
 class BoundaryConfusionDisplay:
@@ -175,12 +242,15 @@ class BoundaryConfusionDisplay:
         self.figure_, panels = make_panels(figure, shape, size, list(np.ndindex(shape)))
         self.axes_ = list(panels)
         for ax, (name, rows) in zip(self.axes_, conditions, strict=False):
-            matrix = ConfusionMatrixDisplay(_rates(rows, classes), display_labels=classes)
+            matrix = ConfusionMatrixDisplay(_rates(rows, classes))
             limits = {"vmin": 0, "vmax": 1}
             matrix.plot(ax=ax, cmap="Blues", colorbar=False, values_format=".0%", im_kw=limits)
             for text, rate in zip(matrix.text_.flat, matrix.confusion_matrix.flat, strict=True):
                 text.set_color("white" if rate > 0.55 else "black")
             ax.set(title=name, xlabel="Predicted", ylabel="Heard")
+            name_ticks(ax.xaxis, classes)
+            name_ticks(ax.yaxis, classes)
+        keep_text(self.axes_)
         self._draw_comparison(self.axes_[-1], boundary)
         return self
 
@@ -192,11 +262,11 @@ class BoundaryConfusionDisplay:
             ax.bar(x, rows.mean(), width, label=str(name))
             spread = width * np.linspace(-0.3, 0.3, len(rows) + 2)[1:-1, None]
             ax.plot(x + spread, rows.to_numpy(), ".", color="0.15", markersize=4, clip_on=False)
-        ax.set_xticks(range(2), [f"with\n{boundary}", "between\nthe others"])
-        ax.set(ylabel="Confusion", title="Per listener")
+        name_ticks(ax.xaxis, [f"with\n{boundary}", "between\nthe others"])
+        ax.set(ylabel="Confusion", title="Means; a dot per listener")
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if len(conditions) > 1:
-            ax.legend(frameon=False)
+            add_legend(ax)
         ax.spines[["top", "right"]].set_visible(False)
 
 

@@ -9,7 +9,9 @@ from .._core import Array, also_named
 from .._input import as_floats, good_data_channels
 from ..stats import correlation_map
 from ._evoked import channel_index
+from ._labels import format_p, keep_text
 from ._panels import make_panels
+from ._parts import add_colour_bar, draw_relation, draw_scalp, has_positions
 
 
 class CrossConditionDisplay:
@@ -26,6 +28,8 @@ class CrossConditionDisplay:
         The sensors, with their positions.
     behaviour : array of shape (n_listeners,), optional
         Without it only the first map is drawn.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests for a positive correlation, which fits the p-values of Sameti et al.
 
     Attributes
     ----------
@@ -44,10 +48,18 @@ class CrossConditionDisplay:
     ... )
     """
 
-    def __init__(self, correlations: Array, info: Any, *, behaviour: Any = None) -> None:
+    def __init__(
+        self,
+        correlations: Array,
+        info: Any,
+        *,
+        behaviour: Any = None,
+        alternative: str = "two-sided",
+    ) -> None:
         self.correlations = correlations
         self.info = info
         self.behaviour = behaviour
+        self.alternative = alternative
 
     @classmethod
     @also_named(ax="figure", picks="channel")
@@ -58,6 +70,7 @@ class CrossConditionDisplay:
         y: Any = None,
         *,
         info: Any = None,
+        alternative: str = "two-sided",
         channel: int | str | None = None,
         figure: Any = None,
     ) -> Self:
@@ -72,6 +85,8 @@ class CrossConditionDisplay:
             The behavioural scores, in the order of ``X``.
         info : mne.Info, optional
             The sensors, for arrays.
+        alternative : {"two-sided", "greater", "less"}
+            Of the correlations with behaviour.
         picks, ax
             As in :meth:`plot`.
 
@@ -86,7 +101,7 @@ class CrossConditionDisplay:
         names = fitted.channels_in_.names
         if names and set(names) <= set(info["ch_names"]):
             info = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
-        display = cls(np.asarray(fitted.transform(X)), info, behaviour=y)
+        display = cls(np.asarray(fitted.transform(X)), info, behaviour=y, alternative=alternative)
         return display.plot(channel=channel, figure=figure)
 
     @also_named(ax="figure", picks="channel")
@@ -113,8 +128,7 @@ class CrossConditionDisplay:
                 f"correlations has shape {values.shape}, but must be (n_listeners, n_channels) for "
                 f"the {info['nchan']} good channels of info."
             )
-        positions = np.array([sensor["loc"][:3] for sensor in info["chs"]])
-        if not (np.isfinite(positions).all() and positions.any()):
+        if not has_positions(info):
             raise ValueError("The sensors have no positions. Call set_montage first.")
         mean, names = values.mean(axis=0), info["ch_names"]
         count = 1 if self.behaviour is None else 3
@@ -122,31 +136,29 @@ class CrossConditionDisplay:
             figure, (1, count), (3.4 * count, 3.5), [(0, k) for k in range(count)]
         )
         self.axes_ = list(panels)
-        self._draw_map(
-            0, mean, info, "Mean $r_{cc}$", cmap="viridis", vlim=(mean.min(), mean.max())
-        )
+        image = draw_scalp(panels[0], mean, info, cmap="viridis", vlim=(mean.min(), mean.max()))
+        add_colour_bar(image, panels[0], "Mean $r_{cc}$", shrink=0.75)
         self.table_ = None
         if self.behaviour is None:
             return self
         scores = as_floats(self.behaviour, "behaviour")
-        self.table_ = table = correlation_map(values, scores, ch_names=names)
-        style = {"cmap": "RdBu_r", "vlim": (-1, 1), "mask": table["p_corrected"].to_numpy() < 0.05}
-        self._draw_map(1, table["r"].to_numpy(), info, "$r_{cc}$ with behaviour, $r$", **style)
+        self.table_ = table = correlation_map(
+            values, scores, ch_names=names, alternative=self.alternative
+        )
+        style: dict[str, Any] = {
+            "cmap": "RdBu_r",
+            "vlim": (-1, 1),
+            "mask": table["p_corrected"].to_numpy() < 0.05,
+        }
+        image = draw_scalp(panels[1], table["r"].to_numpy(), info, **style)
+        add_colour_bar(image, panels[1], "$r_{cc}$ with behaviour, $r$", shrink=0.75)
+        found = "White dots:" if style["mask"].any() else "No channel has"
+        panels[1].set_title(f"{found} corrected p < 0.05", fontsize="medium")
         index = channel_index(mean.argmax() if channel is None else channel, names)
-        self._draw_scatter(values[:, index], scores.ravel(), table.iloc[index])
+        ax, test = panels[2], table.iloc[index]
+        draw_relation(ax, values[:, index], scores.ravel(), test, self.alternative)
+        corrected = format_p(test["p_corrected"], corrected=True)
+        ax.set_title(f"{ax.get_title()}\n({corrected})", fontsize="medium")
+        ax.set_xlabel(f"Cross-condition r at {names[index]}")
+        keep_text(ax)
         return self
-
-    def _draw_map(self, panel: int, values: Array, info: Any, label: str, **style: Any) -> None:
-        ax = self.axes_[panel]
-        image, _ = mne.viz.plot_topomap(values, info, axes=ax, contours=0, show=False, **style)
-        self.figure_.colorbar(image, ax=ax, label=label, location="bottom", shrink=0.75)
-
-    def _draw_scatter(self, values: Array, scores: Array, test: Any) -> None:
-        ax = self.axes_[2]
-        ax.scatter(values, scores, s=20)
-        if np.ptp(values):
-            ends = np.array([values.min(), values.max()])
-            ax.plot(ends, np.polyval(np.polyfit(values, scores, 1), ends), color="0.3", linewidth=1)
-        ax.set(xlabel=f"$r_{{cc}}$ at {test['channel']}", ylabel="Behavioural score")
-        ax.set_title(f"r = {test['r']:.2f}, p = {test['p']:.2g}", fontsize="medium")
-        ax.spines[["top", "right"]].set_visible(False)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._core import Array, Signals, also_named
 from .._input import Channels, as_floats, as_trials, is_mne
-from ..stats import adjust_pvalues, repeated_measures_anova
+from ..stats import adjust_pvalues, paired_ttest, repeated_measures_anova
+from ._labels import add_legend, format_p, keep_text
 from ._panels import make_panels
 
 
@@ -151,10 +152,13 @@ class EvokedPeaksDisplay:
                 face = line.get_color() if peak[f"{wave}_true_peak"] else "white"
                 ax.plot(*place, marker, color=line.get_color(), markerfacecolor=face, markersize=8)
             keys.append((plt.Line2D([], [], marker=marker, color="0.3", ls=""), wave.upper()))
-        ax.legend(*zip(*keys, strict=True), frameon=False, fontsize="small")
+        if not self.peaks[["n1_true_peak", "p2_true_peak"]].all(axis=None):
+            keys.append((plt.Line2D([], [], marker="v", c="0.3", mfc="w", ls=""), "no true peak"))
+        add_legend(ax, keys)
         ylabel = f"Amplitude ({unit[0]})" if unit else "Amplitude"
         ax.set(xlabel="Time (ms)", ylabel=ylabel, title=self.title)
         ax.margins(x=0)
+        keep_text(ax)
         ax.spines[["top", "right"]].set_visible(False)
         return self
 
@@ -172,6 +176,8 @@ class AmplitudeScatterDisplay:
         the ANOVA then takes the mean over the stimuli that have both amplitudes.
     ch_names, stimuli, conditions : sequence of str, optional
         The names along those axes.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests, one-sided, whether the amplitudes are larger in the reference.
 
     Attributes
     ----------
@@ -193,11 +199,13 @@ class AmplitudeScatterDisplay:
         ch_names: Sequence[str] | None = None,
         stimuli: Sequence[str] | None = None,
         conditions: Sequence[str] = ("quiet", "noise"),
+        alternative: str = "two-sided",
     ) -> None:
         self.amplitudes = amplitudes
         self.ch_names = ch_names
         self.stimuli = stimuli
         self.conditions = conditions
+        self.alternative = alternative
 
     @classmethod
     @also_named(ax="figure", picks="channels")
@@ -220,7 +228,7 @@ class AmplitudeScatterDisplay:
         picks, unit, ax
             As in :meth:`plot`.
         **names
-            ``ch_names``, ``stimuli`` and ``conditions``.
+            ``ch_names``, ``stimuli``, ``conditions`` and ``alternative``.
 
         Returns
         -------
@@ -263,9 +271,9 @@ class AmplitudeScatterDisplay:
         if channels is None:
             channels = np.argsort(-np.nansum(values[:, 0], axis=(0, 1)))[:4].tolist()
         picks = Channels(len(names), tuple(map(str, names))).pick(channels, "picks")
-        self.anova_ = _condition_effects(values, names)
+        self.anova_ = _condition_effects(values, names, self.alternative)
         n_rows, n_columns = -(-len(picks) // 4), min(len(picks), 4)
-        size = 2.4 * n_columns + 0.4, 2.9 * n_rows
+        size = 2.4 * n_columns + 0.4, 3.1 * n_rows
         cells = [divmod(k, n_columns) for k in range(len(picks))]
         self.figure_, panels = make_panels(figure, (n_rows, n_columns), size, cells)
         self.axes_ = list(panels)
@@ -278,24 +286,28 @@ class AmplitudeScatterDisplay:
                 ax.scatter(before, after, s=16, marker="os^Dv"[k % 5], alpha=0.75)
             title = str(names[pick])
             for row in self.anova_[self.anova_["channel"] == names[pick]].itertuples():
-                title += f"\nF(1, {row.df_error:g}) = {row.F:.1f}, p = {row.p_corrected:.2g}"
-            ax.set_title(title, fontsize="medium")
+                title += f"\nF(1, {row.df_error:g}) = {row.F:.1f}"
+                title += f"\n{format_p(row.p_corrected, self.alternative, corrected=True)}"
+            ax.set_title(title, fontsize="small")
             ax.locator_params(nbins=4)
             ax.set(xlim=limits, ylim=limits, aspect=1, xlabel=x, ylabel="" if position % 4 else y)
-        if self.stimuli is not None:
-            first = self.axes_[0]
-            first.legend(first.collections, self.stimuli, frameon=False, fontsize="small", loc=2)
+        first = self.axes_[0]
+        keys = [] if self.stimuli is None else zip(first.collections, self.stimuli, strict=False)
+        add_legend(first, [*keys, (first.lines[0], "no change")], loc="upper left")
+        keep_text(self.axes_)
         return self
 
 
-def _condition_effects(values: Array, names: list[Any]) -> pd.DataFrame:
+def _condition_effects(values: Array, names: list[Any], alternative: str) -> pd.DataFrame:
     """Test the condition at each channel; its main effect is that on the means over stimuli."""
     rows = []
     for name, cells in zip(names, np.moveaxis(values, -1, 0), strict=True):
         paired = np.isfinite(cells).all(axis=1)
         means = [own[:, ok].mean(axis=1) for own, ok in zip(cells, paired, strict=True) if ok.any()]
         if len(means) > 2:
-            rows.append(repeated_measures_anova(np.array(means)).assign(channel=name))
+            # With two conditions F is the square of a paired t, which has a direction.
+            p = paired_ttest(*np.transpose(means), alternative=alternative)["p"]
+            rows.append(repeated_measures_anova(np.array(means)).assign(channel=name, p=p))
     if not rows:
         return pd.DataFrame(columns=["channel", "F", "df_error", "p", "p_corrected"])
     table = pd.concat(rows, ignore_index=True)

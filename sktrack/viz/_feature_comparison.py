@@ -3,15 +3,17 @@
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from .._core import check_number
+from ._labels import add_legend, keep_text, name_ticks
+from ._panels import make_panels
 
 
 class FeatureComparisonDisplay:
-    """A box of listeners' scores per representation, with brackets for the tests.
+    """A box of listeners' scores per representation, and the difference that each test is about.
 
     Parameters
     ----------
@@ -24,10 +26,13 @@ class FeatureComparisonDisplay:
     ----------
     figure_ : matplotlib figure
     ax_ : matplotlib axes
+        The boxes.
+    differences_ax_ : matplotlib axes or None
+        A row per comparison, with a dot per listener.
     boxes_ : dict
         The artists of :meth:`matplotlib.axes.Axes.boxplot`.
     pairs_ : list of (name, name)
-        The comparisons that have a bracket.
+        The comparisons that are shown.
 
     Examples
     --------
@@ -56,11 +61,12 @@ class FeatureComparisonDisplay:
         ylabel: str = "score",
         chance: float | None = None,
     ) -> Self:
-        """Draw the boxes, each listener as a dot, and the corrected p-values.
+        """Draw the boxes, and beside them each listener's differences with the corrected p-values.
 
         Parameters
         ----------
-        ax : matplotlib axes, optional
+        ax : matplotlib axes or pair of them, optional
+            A single one gives up part of its width to the differences.
         pairs : sequence of (name, name), optional
             The tests to show. By default all, if there are at most seven; otherwise those of
             the representation with the highest median.
@@ -74,8 +80,10 @@ class FeatureComparisonDisplay:
         """
         names = list(self.scores.columns)
         chosen = self._choose(pairs)
-        if ax is None:
-            _, ax = plt.subplots(figsize=(2.5 + 0.6 * len(names), 4.2), layout="constrained")
+        if chosen and isinstance(ax, Axes):
+            ax = ax, _split_off(ax)
+        size = 2.5 + 0.4 * len(names) + 5 * bool(chosen), 4.2
+        self.figure_, (ax, *others) = make_panels(ax, (1, 1 + bool(chosen)), size)
         values, positions = self.scores.to_numpy(float), np.arange(len(names))
         self.boxes_ = ax.boxplot(
             values,
@@ -88,17 +96,43 @@ class FeatureComparisonDisplay:
         )
         # A listener has the same place in every box.
         spread = np.linspace(-0.2, 0.2, len(values))[:, None]
-        ax.scatter(positions + spread, values, s=9, color="C0", alpha=0.7, linewidths=0, zorder=3)
+        ax.scatter(
+            positions + spread,
+            values,
+            s=9,
+            color="C0",
+            alpha=0.7,
+            linewidths=0,
+            zorder=3,
+            label="listener",
+        )
         if chance is not None:
-            ax.axhline(check_number(chance, "chance"), color="0.5", linestyle="--", linewidth=1)
-        ax.set_xticks(positions, map(str, names), rotation=30, ha="right", rotation_mode="anchor")
+            ax.axhline(check_number(chance, "chance"), c="0.5", ls="--", lw=1, label="chance")
+        add_legend(ax, frameon=True)
+        name_ticks(ax.xaxis, names, rotation=30, ha="right", rotation_mode="anchor")
         ax.set_ylabel(ylabel)
         ax.spines[["top", "right"]].set_visible(False)
-        places = [(names.index(a), names.index(b), p) for (a, b), p in chosen.items()]
-        step = 0.09 * (np.ptp(np.append(values, chance or values.min())) or 1.0)
-        _draw_brackets(ax, [(min(a, b), max(a, b), p) for a, b, p in places], values.max(), step)
-        self.pairs_, self.ax_, self.figure_ = list(chosen), ax, ax.figure
+        self.pairs_, self.ax_, self.differences_ax_ = list(chosen), ax, next(iter(others), None)
+        if chosen:
+            self._draw_differences(self.differences_ax_, chosen, ylabel)
+        keep_text([ax, *others])
         return self
+
+    def _draw_differences(self, ax: Any, chosen: dict[Any, float], measure: str) -> None:
+        values = np.array([self.scores[a] - self.scores[b] for a, b in chosen], dtype=float)
+        rows, spread = np.arange(len(values)), np.linspace(-0.2, 0.2, values.shape[1])
+        ax.axvline(0, color="0.3", linewidth=0.8)
+        ax.scatter(values, rows[:, None] + spread, s=9, color="C0", alpha=0.7, linewidths=0)
+        ax.vlines(np.median(values, axis=1), rows - 0.35, rows + 0.35, color="C3", label="median")
+        name_ticks(ax.yaxis, [f"{a}\n− {b}" for a, b in chosen], fontsize="small")
+        ax.set(xlabel=f"Difference in {measure}", ylim=(len(rows) - 0.5, -0.5))
+        ax.locator_params("x", nbins=4)
+        place = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": "small"}
+        for row, p in enumerate(chosen.values()):
+            ax.text(1.02, row, "< 0.001" if p < 0.001 else f"{p:.2g}", **place)
+        ax.text(1.02, -0.5, "corrected p", **place | {"va": "bottom"})
+        add_legend(ax, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+        ax.spines[["top", "right"]].set_visible(False)
 
     def _choose(self, pairs: Any) -> dict[tuple[Hashable, Hashable], float]:
         rows = () if self.tests is None else self.tests.itertuples()
@@ -112,18 +146,12 @@ class FeatureComparisonDisplay:
         return {tuple(pair): either[tuple(pair)] for pair in pairs}
 
 
-def _draw_brackets(
-    ax: Any, brackets: list[tuple[int, int, float]], top: float, step: float
-) -> None:
-    """Stack brackets above the data, short ones first, sharing a level where they do not meet."""
-    placed: list[tuple[int, int, int]] = []
-    for left, right, p in sorted(brackets, key=lambda bracket: bracket[1] - bracket[0]):
-        level = 1 + max((k for a, b, k in placed if a <= right and left <= b), default=-1)
-        placed.append((left, right, level))
-        height = top + (level + 0.7) * step
-        ends = [left, left, right, right]
-        ax.plot(ends, height - 0.2 * step * np.array([1, 0, 0, 1]), color="0.3", linewidth=0.8)
-        label = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
-        ax.text((left + right) / 2, height, label, ha="center", va="bottom", fontsize="small")
-        ax.update_datalim([(left, height + 0.5 * step)])
-    ax.autoscale_view()
+def _split_off(ax: Any) -> Any:
+    """Move an Axes into the left half of its place, and return a new one in the right half."""
+    if (place := ax.get_subplotspec()) is None:
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position([left, bottom, 0.4 * width, height])
+        return ax.figure.add_axes([left + 0.6 * width, bottom, 0.3 * width, height])
+    grid = place.subgridspec(1, 2, wspace=None if ax.figure.get_layout_engine() else 0.7)
+    ax.set_subplotspec(grid[0])
+    return ax.figure.add_subplot(grid[1])

@@ -1,17 +1,20 @@
-"""Spectra over modulation frequency: of phase locking, and of maskers."""
+"""Spectra of phase locking."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import mne
 import numpy as np
 from matplotlib.ticker import NullLocator
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, also_named, check_option
+from .._core import Array, also_named, check_option
 from .._input import as_floats, steps_of
-from ..phase import ENVNeuralTransformer, PLVScorer, modulation_spectrum
+from ..phase import ENVNeuralTransformer, PLVScorer
 from ._evoked import channel_index
+from ._labels import add_legend, keep_text
 from ._panels import make_panels
+from ._parts import add_colour_bar, draw_scalp, has_positions
 
 _STYLES = {
     "long_term": {"marker": "o", "markersize": 3},
@@ -23,24 +26,30 @@ _CHANCE_Z = 1.64
 class PLVDisplay:
     """The z-scored phase-locking spectra of listening conditions, at one channel.
 
-    These are figures 4A, 6 and 7 of Viswanathan et al. The dashed line is z = 1.64, the 95th
-    percentile of the null.
+    These are figures 4A and 6 to 8 of Viswanathan et al. The dashed line is z = 1.64, the 95th
+    percentile of the null. Scalp maps, as in their figure 2B, can stand below.
 
     Parameters
     ----------
     bands : array of shape (n_bands,)
         The centres of the bands in Hz.
     z : array of shape (n_conditions, 2, n_bands)
-        The long-term and the multi-resolution z-scores.
+        The long-term and the multi-resolution z-scores. With a first axis of listeners, their
+        mean and its standard error are drawn.
     names : sequence of str, optional
         Of the conditions.
     channel : str, optional
         Named on the vertical axis.
+    maps : dict, optional
+        A z-score per channel for each title.
+    info : mne.Info, optional
+        The sensors of the maps.
 
     Attributes
     ----------
     figure_ : matplotlib figure
     ax_ : matplotlib axes
+    map_axes_ : list of matplotlib axes
 
     Examples
     --------
@@ -57,11 +66,15 @@ class PLVDisplay:
         *,
         names: Sequence[str] | None = None,
         channel: str | None = None,
+        maps: Mapping[str, Array] | None = None,
+        info: Any = None,
     ) -> None:
         self.bands = bands
         self.z = z
         self.names = names
         self.channel = channel
+        self.maps = maps
+        self.info = info
 
     @classmethod
     @also_named(picks="channel")
@@ -72,6 +85,8 @@ class PLVDisplay:
         *,
         names: Sequence[str] | None = None,
         channel: int | str | None = None,
+        maps: Sequence[tuple[float, float]] = (),
+        info: Any = None,
         analysis: str = "both",
         ax: Any = None,
     ) -> Self:
@@ -86,6 +101,11 @@ class PLVDisplay:
             Of the conditions.
         picks, channel : int or str, optional
             Among the analysed channels. By default the one with the highest mean z.
+        maps : sequence of (low, high)
+            Ranges of modulation frequency in Hz. Each gets a scalp map of the mean long-term z of
+            its bands, over the conditions.
+        info : mne.Info, optional
+            The sensors, for maps of a model that was fitted on arrays.
         analysis, ax
             As in :meth:`plot`.
 
@@ -116,6 +136,9 @@ class PLVDisplay:
         index = channel_index(best if channel is None else channel, channels)
         label = channels[index] if scorer.ch_names_ or scorer.n_features_in_ > 1 else None
         display = cls(scorer.bands_, z[:, :, index], names=names, channel=label)
+        if len(maps):
+            display.maps = dict(_band_map(z, scorer.bands_, edges) for edges in maps)
+            display.info = _sensors(scorer, info)
         return display.plot(analysis=analysis, ax=ax)
 
     def plot(self, *, analysis: str = "both", ax: Any = None) -> Self:
@@ -125,124 +148,85 @@ class PLVDisplay:
         ----------
         analysis : {"both", "long_term", "multi_resolution"}
             Which z-scores to draw: the long-term ones are solid, the others dotted.
-        ax : matplotlib axes, optional
+        ax : matplotlib axes or array of them, optional
+            One per panel, or one Axes, Figure or SubFigure to divide.
 
         Returns
         -------
         self
         """
         check_option(analysis, "analysis", ("both", *_STYLES))
-        z = as_floats(self.z, "z")
+        z, errors = as_floats(self.z, "z"), None
+        if z.ndim == 4 and len(z) > 1:
+            z, errors = z.mean(axis=0), z.std(axis=0, ddof=1) / np.sqrt(len(z))
         if z.shape[1:] != (2, len(self.bands)):
             raise ValueError(f"z has shape {z.shape}, but must be (n_conditions, 2, n_bands).")
         names = condition_names(self.names, len(z))
-        self.figure_, (self.ax_,) = make_panels(ax, (1, 1), (5.5, 3.8))
+        count = len(self.maps or ())
+        cells = [np.s_[0, :], *((1, k) for k in range(count))]
+        shape, size = ((2, count), (5.5, 6)) if count else ((1, 1), (5.5, 3.8))
+        self.figure_, (self.ax_, *self.map_axes_) = make_panels(ax, shape, size, cells)
+        if self.maps:
+            limits = min(0, np.min(list(self.maps.values()))), np.max(list(self.maps.values()))
+            for panel, (title, values) in zip(self.map_axes_, self.maps.items(), strict=True):
+                image = draw_scalp(panel, values, self.info, cmap="viridis", vlim=limits)
+                panel.set_title(title, fontsize="medium")
+            add_colour_bar(image, self.map_axes_, "Mean phase locking (z)", shrink=0.75)
+            keep_text(self.map_axes_)
         rows = [row for row, kind in enumerate(_STYLES) if analysis in (kind, "both")]
         styles = list(_STYLES.values())
-        for name, spectra in zip(names, z, strict=True):
+        for k, (name, spectra) in enumerate(zip(names, z, strict=True)):
             label = name if self.names is not None or len(z) > 1 else None
             (line,) = self.ax_.plot(self.bands, spectra[rows[0]], label=label, **styles[rows[0]])
             if analysis == "both":
                 self.ax_.plot(self.bands, spectra[1], color=line.get_color(), **styles[1])
+            if errors is not None:
+                for low, high in zip(
+                    spectra[rows] - errors[k, rows], spectra[rows] + errors[k, rows], strict=True
+                ):
+                    self.ax_.fill_between(self.bands, low, high, fc=line.get_color(), alpha=0.2)
+        if errors is not None:
+            self.ax_.fill_between([], [], fc="0.3", alpha=0.2, label="± standard error")
         for row in rows:
             label = ("Long-term", "Multi-resolution")[row]
             self.ax_.plot([], [], color="0.3", label=label, **styles[row])
-        self.ax_.axhline(_CHANCE_Z, color="0.5", linestyle="--", linewidth=1)
+        self.ax_.axhline(_CHANCE_Z, c="0.5", ls="--", lw=1, label="p = 0.05, uncorrected")
         where = f" at {self.channel}" if self.channel else ""
-        _finish(self.ax_, self.bands[0], self.bands[-1], f"Phase locking{where} (z)")
+        finish_spectrum(self.ax_, self.bands[0], self.bands[-1], f"Phase locking{where} (z)")
         return self
 
 
-class ModulationSpectrumDisplay:
-    """The modulation spectra of sounds, as for the maskers in figure 6 of Viswanathan et al.
-
-    Parameters
-    ----------
-    spectra : dict
-        For each name, the ``(freqs, power)`` of :func:`sktrack.phase.modulation_spectrum`.
-
-    Attributes
-    ----------
-    figure_ : matplotlib figure
-    ax_ : matplotlib axes
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> envelopes = np.random.default_rng(0).random((8, 160))
-    >>> display = ModulationSpectrumDisplay.from_envelopes({"Noise": envelopes}, sfreq=64)
-    """
-
-    def __init__(self, spectra: Mapping[str, tuple[Array, Array]]) -> None:
-        self.spectra = spectra
-
-    @classmethod
-    def from_envelopes(
-        cls,
-        envelopes: Mapping[str, Signals],
-        sfreq: float | None = None,
-        *,
-        fmin: float = 1.0,
-        fmax: float = 400.0,
-        ax: Any = None,
-        **options: Any,
-    ) -> Self:
-        """Estimate the spectra, and draw them.
-
-        Parameters
-        ----------
-        envelopes : dict
-            For each name, the envelopes of that kind of sound.
-        sfreq : float, optional
-            Their sampling rate in Hz.
-        fmin, fmax, ax
-            As in :meth:`plot`.
-        **options
-            For :func:`sktrack.phase.modulation_spectrum`.
-
-        Returns
-        -------
-        ModulationSpectrumDisplay
-        """
-        if not isinstance(envelopes, Mapping):
-            raise TypeError("envelopes must be a dict, such as {'Babble': envelope_trials}.")
-        spectra = {name: modulation_spectrum(e, sfreq, **options) for name, e in envelopes.items()}
-        return cls(spectra).plot(fmin=fmin, fmax=fmax, ax=ax)
-
-    def plot(self, *, fmin: float = 1.0, fmax: float = 400.0, ax: Any = None) -> Self:
-        """Draw the display.
-
-        Parameters
-        ----------
-        fmin, fmax : float
-            The range of modulation frequencies, in Hz.
-        ax : matplotlib axes, optional
-
-        Returns
-        -------
-        self
-        """
-        shown = {
-            name: (freqs > 0) & (freqs >= fmin) & (freqs <= fmax)
-            for name, (freqs, _) in self.spectra.items()
-        }
-        if not shown or not all(inside.any() for inside in shown.values()):
-            raise ValueError(f"A spectrum has nothing from fmin={fmin:g} to fmax={fmax:g} Hz.")
-        self.figure_, (self.ax_,) = make_panels(ax, (1, 1), (5.5, 3.8))
-        for name, (freqs, power) in self.spectra.items():
-            self.ax_.plot(freqs[shown[name]], 10 * np.ma.log10(power[shown[name]]), label=name)
-        low, high = self.ax_.dataLim.intervalx
-        _finish(self.ax_, low, high, "Modulation power density (dB)")
-        return self
-
-
-def _finish(ax: Any, low: float, high: float, ylabel: str) -> None:
+def finish_spectrum(ax: Any, low: float, high: float, ylabel: str) -> None:
+    """Give an Axes octaves of modulation frequency, and its legend."""
     ax.set(xscale="log", xlabel="Modulation frequency (Hz)", ylabel=ylabel)
     octaves = 2 ** np.arange(np.floor(np.log2(low)), np.floor(np.log2(high)) + 1)
     ax.set_xticks(octaves, [f"{octave:g}" for octave in octaves])
     ax.xaxis.set_minor_locator(NullLocator())
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, fontsize="small")
+    add_legend(ax)
+    keep_text(ax)
+
+
+def _band_map(z: Array, bands: Array, edges: tuple[float, float]) -> tuple[str, Array]:
+    low, high = edges
+    inside = (bands >= low - 1e-9) & (bands <= high + 1e-9) & np.isfinite(z[0, 0, 0])
+    if not inside.any():
+        raise ValueError(
+            f"maps holds {edges}, but the bands run from {bands[0]:.3g} to {bands[-1]:.3g} Hz."
+        )
+    return f"{low:g} to {high:g} Hz", z[:, 0][..., inside].mean(axis=(0, 2))
+
+
+def _sensors(scorer: PLVScorer, info: Any) -> Any:
+    """Return the info of the analysed channels."""
+    info = scorer.channels_in_.info if info is None else info
+    if info is None or not has_positions(info) or len(scorer.picks_) < 3:
+        raise ValueError("Maps need three or more channels with positions. Pass info.")
+    if scorer.ch_names_:
+        return mne.pick_info(info, mne.pick_channels(info.ch_names, scorer.ch_names_, ordered=True))
+    if info["nchan"] != scorer.n_features_in_:
+        raise ValueError(f"info has {info['nchan']} channels, but fit saw {scorer.n_features_in_}.")
+    return mne.pick_info(info, scorer.picks_)
 
 
 def condition_names(names: Sequence[str] | None, count: int) -> list[str]:

@@ -12,6 +12,7 @@ from .._core import Array, check_option, correlate
 from .._input import as_floats, steps_of
 from ..intelligibility import PsychometricRegressor
 from ..phase import ENVNeuralTransformer
+from ._labels import add_legend, format_p, keep_text
 from ._panels import make_panels
 from ._plv import condition_names
 
@@ -112,18 +113,20 @@ class PsychometricDisplay:
         grid = np.linspace(x.min() - margin, x.max() + margin, 200)
         span = curve.ceiling_ - curve.floor_
         line = curve.floor_ + span * stats.logistic.cdf(curve.intercept_ + curve.rate_ * grid)
-        self.ax_.plot(grid, line, color="0.3", linewidth=1)
+        self.ax_.plot(grid, line, color="0.3", linewidth=1, label="fitted curve")
         _draw_points(self.ax_, x, y, self.names, yerr=self.errors)
         self.ax_.update_datalim([(x[0], curve.floor_), (x[0], curve.ceiling_)])
         self.ax_.set(xlabel=self.xlabel, ylabel=f"Intelligibility{_UNITS[curve.unit_]}")
+        keep_text(self.ax_)
         return self
 
 
 class IntelligibilityDisplay:
     """Predicted against measured intelligibility, as in figure 5 of Viswanathan et al.
 
-    The title gives Pearson's r, its square, its two-sided p-value by Fisher's approximation (from
-    four conditions on), and the root-mean-square error, which unlike r shows a bias.
+    The title gives Pearson's r with its square, which the paper calls R², and its p-value by
+    Fisher's approximation (from four conditions on). These ignore a bias. The predictions' own R²,
+    which is negative if guessing the mean does better, and their root-mean-square error show it.
 
     Parameters
     ----------
@@ -135,12 +138,14 @@ class IntelligibilityDisplay:
         Half the length of the error bars of ``y_true``.
     unit : {"percent", "proportion"} or None
         For the labels of the axes.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests for a positive correlation.
 
     Attributes
     ----------
     figure_ : matplotlib figure
     ax_ : matplotlib axes
-    r_, p_, rmse_ : float
+    r_, p_, r2_, rmse_ : float
         As in the title; NaN where they are undefined.
 
     Examples
@@ -158,12 +163,14 @@ class IntelligibilityDisplay:
         names: Sequence[str] | None = None,
         errors: ArrayLike | None = None,
         unit: str | None = None,
+        alternative: str = "two-sided",
     ) -> None:
         self.y_true = y_true
         self.y_pred = y_pred
         self.names = names
         self.errors = errors
         self.unit = unit
+        self.alternative = alternative
 
     @classmethod
     def from_estimator(
@@ -187,21 +194,30 @@ class IntelligibilityDisplay:
         self.rmse_ = float(np.sqrt(np.mean((predicted - measured) ** 2)))
         self.r_ = float(correlate(measured, predicted)) if count > 2 else np.nan
         with np.errstate(divide="ignore"):
-            fisher = abs(np.arctanh(self.r_)) * np.sqrt(count - 3) if count > 3 else np.nan
-        self.p_ = float(2 * stats.norm.sf(fisher))
-        figures = {"r": self.r_, "$R^2$": self.r_**2, "p": self.p_}
-        title = [f"{name} = {value:.2g}" for name, value in figures.items() if np.isfinite(value)]
+            fisher = np.arctanh(self.r_) * np.sqrt(count - 3) if count > 3 else np.nan
+        above, below = stats.norm.sf([fisher, -fisher])
+        tails = {"two-sided": 2 * min(above, below), "greater": above, "less": below}
+        self.p_ = float(tails[check_option(self.alternative, "alternative", tails)])
+        self.r2_ = float(1 - self.rmse_**2 / measured.var()) if np.ptp(measured) else np.nan
 
         self.figure_, (self.ax_,) = make_panels(ax, (1, 1), (4.4, 4.4))
         full = {"percent": [0, 100], "proportion": [0, 1], None: []}[self.unit]
         values = np.concatenate([measured, predicted, full])
         ends = [values.min(), values.max()]
-        self.ax_.plot(ends, ends, color="0.5", linestyle="--", linewidth=1)
+        self.ax_.plot(ends, ends, color="0.5", linestyle="--", linewidth=1, label="no error")
         _draw_points(self.ax_, measured, predicted, self.names, xerr=self.errors)
-        self.ax_.set_title(", ".join([*title, f"RMSE = {self.rmse_:.2g}"]), fontsize="medium")
+        self.ax_.set_title(self._title(), fontsize="medium")
         self.ax_.set_xlabel(f"Measured intelligibility{unit}")
         self.ax_.set(ylabel=f"Predicted intelligibility{unit}", aspect="equal")
         return self
+
+    def _title(self) -> str:
+        correlation = f"Correlation: r = {self.r_:.2f}, r² = {self.r_**2:.2f}"
+        if np.isfinite(self.p_):
+            correlation += f", {format_p(self.p_, self.alternative)}"
+        fit = f"R² = {self.r2_:.2f}, " if np.isfinite(self.r2_) else ""
+        predictions = f"Predictions: {fit}RMSE = {self.rmse_:.2g}"
+        return f"{correlation}\n{predictions}" if np.isfinite(self.r_) else predictions
 
 
 def _check_points(x: ArrayLike, y: ArrayLike, x_name: str, y_name: str) -> tuple[Array, Array]:
@@ -219,8 +235,8 @@ def _draw_points(ax: Any, x: Array, y: Array, names: Sequence[str] | None, **err
     ax.spines[["top", "right"]].set_visible(False)
     if names is None:
         ax.plot(x, y, "o")
-        return
-    for a, b, name, marker in zip(x, y, condition_names(names, len(x)), cycle("osD^vP")):
-        ax.plot(a, b, marker, label=name)
+    else:
+        for a, b, name, marker in zip(x, y, condition_names(names, len(x)), cycle("osD^vP")):
+            ax.plot(a, b, marker, label=name)
     # Without a frame, the markers of the legend would pass for data.
-    ax.legend(fontsize="small", facecolor="0.96")
+    add_legend(ax, frameon=True, facecolor="0.96")

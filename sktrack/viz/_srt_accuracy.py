@@ -10,6 +10,7 @@ from sklearn.utils import Bunch
 
 from .._core import also_named, check_option
 from ..intelligibility import srt_scores
+from ._labels import add_legend, format_p
 from ._panels import make_panels
 
 _METRICS = {
@@ -17,6 +18,7 @@ _METRICS = {
     "r": "r",
     "median_error": "median error (dB)",
     "max_error": "largest error (dB)",
+    "sd_error": "SD of the errors (dB)",
 }
 _AMOUNTS = {"sentences": "sentences per condition", "story": "minutes of story"}
 
@@ -92,7 +94,8 @@ class SRTPredictionDisplay:
         bins = np.histogram_bin_edges(np.r_[0, errors, guesses], 10)
         ax.hist(errors, bins, label="model")
         ax.hist(guesses, bins, histtype="step", color="k", label="guessing the mean")
-        title = f"NRMSE {model.nrmse:.2f} (guessing: {mean.nrmse:.2f})"
+        title = f"median {model.median_error:.2f} dB, SD {model.sd_error:.2f} dB\n"
+        title += f"NRMSE {model.nrmse:.2f} (guessing: {mean.nrmse:.2f})"
         ax.set(title=title, xlabel="absolute error (dB)", ylabel="listeners")
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
 
@@ -100,7 +103,7 @@ class SRTPredictionDisplay:
             ax = self.axes_[2]
             ax.hist(self.null, 25, color="0.7", label="shuffled SRTs")
             ax.axvline(np.arctanh(np.clip(model.r, -0.999, 0.999)), color="C3", label="observed")
-            title = "" if self.p_value is None else f"p = {self.p_value:.2g}"
+            title = "" if self.p_value is None else format_p(self.p_value)
             ax.set(title=title, xlabel="Fisher z of r", ylabel="permutations")
         for ax in self.axes_:
             ax.margins(y=0.25 if ax is not self.axes_[0] else 0.05)
@@ -144,7 +147,7 @@ class DataReductionDisplay:
 
         Parameters
         ----------
-        metric : {"nrmse", "r", "median_error", "max_error"}
+        metric : {"nrmse", "r", "median_error", "max_error", "sd_error"}
             What to show. Errors stand beside that of guessing the mean.
         ax, axes : matplotlib axes, optional
             Where to draw, one for each thing reduced.
@@ -162,5 +165,5 @@ class DataReductionDisplay:
         for ax in self.axes_[1:]:
             ax.sharey(self.axes_[0])
         self.axes_[0].autoscale(axis="y")
-        self.axes_[-1].legend(framealpha=1)
+        add_legend(self.axes_[-1], frameon=True, framealpha=1, title="decoders")
         return self

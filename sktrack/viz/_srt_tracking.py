@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core import Array, also_named, check_option
 from .._input import descend
 from ..intelligibility import Listener, MultiDecoderSRT
+from ._labels import add_legend, keep_text, name_ticks
 from ._panels import make_panels
 
 
@@ -97,6 +98,8 @@ class TrackingVectorDisplay:
         self._draw_vector(self.axes_[3], "erf", chosen, width)
         self.axes_[2].set(title="Configurations side by side", ylabel="adjusted r")
         self.axes_[3].set(title="After the error function", ylabel="input of the SVR")
+        add_legend(self.axes_[2], frameon=True)
+        keep_text(self.axes_)
         return self
 
     def _choose(self, configuration: Mapping[str, Any]) -> int:
@@ -113,7 +116,8 @@ class TrackingVectorDisplay:
         first = max(0, min(chosen - 5, len(blocks) - 12))
         for index in range(first, min(first + 12, len(blocks))):
             x = index * width + np.arange(width)
-            ax.plot(x, blocks[index], ".-", color="C1" if index == chosen else "C0")
+            style = {"color": "C1", "label": "shown above"} if index == chosen else {"color": "C0"}
+            ax.plot(x, blocks[index], ".-", **style)
             if index % 2:
                 ax.axvspan(x[0] - 0.5, x[-1] + 0.5, color="0.92", linewidth=0)
         ax.set(xlabel=f"position in the vector of {blocks.size:,} values")
@@ -189,11 +193,14 @@ class SHAPDisplay:
                 ticks[y], y = name, y + 1
             y += 0.6
         for ax, title in zip(self.axes_, ("All inputs", "By decoder type"), strict=True):
-            ax.set_yticks(list(ticks), list(ticks.values()))
+            name_ticks(ax.yaxis, ticks.values(), list(ticks))
             ax.set(title=title, xlabel="mean |SHAP value| (0.001 dB)", ylim=(y - 0.8, -0.8))
             ax.set_xlim(left=0)
         handles = [self.axes_[1].scatter([], [], color=f"C{k}") for k in range(len(decoders))]
-        self.axes_[1].legend(handles, decoders, loc="best")
+        add_legend(self.axes_[1], zip(handles, decoders, strict=True), frameon=True)
+        self.axes_[0].plot([], [], ".", color="0.55", label="one input")
+        self.axes_[0].plot([], [], "k|", markersize=10, label="mean")
+        add_legend(self.axes_[0], frameon=True)
         return self
 
 

@@ -11,7 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals, also_named, check_count
 from .._input import average_score, descend, find_layer
+from ._labels import add_legend, keep_text
 from ._panels import make_panels
+from ._parts import add_colour_bar, draw_scalp, has_positions
 
 _SHADE = "#f5eed9"
 
@@ -26,7 +28,7 @@ class TRFDisplay:
     accuracy : array of shape (n_channels,), optional
         The correlation in each channel.
     label : str
-        What the values are.
+        What the values are, with their unit.
 
     Attributes
     ----------
@@ -36,6 +38,8 @@ class TRFDisplay:
     map_axes_ : list of matplotlib axes
         One per window, and then the accuracy.
     windows_ : list of (start, stop)
+    channel_ : int
+        The channel with the largest response, which stands out.
 
     Examples
     --------
@@ -64,6 +68,7 @@ class TRFDisplay:
         *,
         feature: int | str = 0,
         info: Any = None,
+        unit: tuple[str, float] | None = None,
         windows: int | Sequence[tuple[float, float]] = 3,
         figure: Any = None,
     ) -> Self:
@@ -78,6 +83,8 @@ class TRFDisplay:
             The stimulus feature to show.
         info : mne.Info, optional
             The sensors, for a model fitted on arrays.
+        unit : (str, float), optional
+            A name and the factor that converts to it, such as ``("µV per unit of envelope", 1e6)``.
         windows, ax
             As in :meth:`plot`.
 
@@ -100,8 +107,10 @@ class TRFDisplay:
             _, X, y = descend(estimator, X, y)
             truth, prediction = trf._predict_beside(X, y)
             accuracy = average_score(truth, prediction, metric, None)
-        label = "Pattern" if backward else "Weight"
-        display = cls(trf.to_evoked(feature, info), accuracy=accuracy, label=label)
+        name, factor = unit or ("units of the data per unit of feature", 1.0)
+        evoked, label = trf.to_evoked(feature, info), "Pattern" if backward else "Weight"
+        evoked.data = factor * evoked.data
+        display = cls(evoked, accuracy=accuracy, label=f"{label}\n({name})")
         return display.plot(windows=windows, figure=figure)
 
     @also_named(ax="figure")
@@ -124,15 +133,15 @@ class TRFDisplay:
         kinds = np.array(evoked.get_channel_types())
         picks = np.flatnonzero(kinds == kinds[0])
         data, times, info = evoked.data[picks], evoked.times, mne.pick_info(evoked.info, picks)
-        positions = np.array([channel["loc"][:3] for channel in info["chs"]])
-        located = len(picks) > 2 and np.isfinite(positions).all() and positions.any()
+        located, largest = len(picks) > 2 and has_positions(info), np.square(data).sum(1).argmax()
+        self.channel_ = int(picks[largest])
         self.windows_ = _resolve_windows(windows, data, times) if located else []
         n_maps = len(self.windows_) + int(located and self.accuracy is not None)
 
         cells = [np.s_[0, :], *((1, k) for k in range(n_maps))]
         shape, size = (2 if n_maps else 1, max(n_maps, 1)), (7.5, 5 if n_maps else 3)
         self.figure_, (self.ax_, *self.map_axes_) = make_panels(figure, shape, size, cells)
-        self._draw_curves(data, times, info["ch_names"])
+        self._draw_curves(data, times, largest)
         if self.windows_:
             maps = [data[:, _inside(times, window)].mean(axis=1) for window in self.windows_]
             titles = [f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms" for start, stop in self.windows_]
@@ -142,16 +151,21 @@ class TRFDisplay:
             _draw_maps(accuracy, ["Accuracy"], info, self.map_axes_[-1:], "r", "PRGn")
         return self
 
-    def _draw_curves(self, data: Array, times: Array, names: list[str]) -> None:
-        ax, largest = self.ax_, int(np.square(data).sum(axis=1).argmax())
-        for start, stop in self.windows_:
-            ax.axvspan(1e3 * start, 1e3 * stop, facecolor=_SHADE, edgecolor="white")
+    def _draw_curves(self, data: Array, times: Array, largest: int) -> None:
+        ax = self.ax_
+        for k, (start, stop) in enumerate(self.windows_):
+            label = None if k else "mapped below"
+            ax.axvspan(1e3 * start, 1e3 * stop, facecolor=_SHADE, edgecolor="white", label=label)
         ax.axhline(0, color="0.3", linewidth=0.6)
-        ax.plot(1e3 * times, data.T, color="0.55", linewidth=0.6, alpha=0.7)
-        ax.plot(1e3 * times, data[largest], linewidth=2, label=f"{names[largest]} (largest)")
+        lines = ax.plot(1e3 * times, data.T, color="0.55", linewidth=0.6, alpha=0.7)
+        if len(lines) > 1:
+            lines[0].set_label("other channels")
+        label = f"{self.evoked.ch_names[self.channel_]} (largest)"
+        ax.plot(1e3 * times, data[largest], linewidth=2, label=label)
         ax.set(xlabel="Lag (ms)", ylabel=self.label)
         ax.margins(x=0)
-        ax.legend(frameon=False)
+        add_legend(ax)
+        keep_text(ax)
         ax.spines[["top", "right"]].set_visible(False)
 
 
@@ -182,10 +196,7 @@ def _draw_maps(
     """Draw scalp maps on one symmetric scale."""
     limit = np.abs(maps).max() or 1.0
     for values, title, ax in zip(maps, titles, axes, strict=True):
-        image, _ = mne.viz.plot_topomap(
-            values, info, axes=ax, vlim=(-limit, limit), cmap=colours, contours=0, show=False
-        )
+        image = draw_scalp(ax, values, info, vlim=(-limit, limit), cmap=colours)
         ax.set_title(title, fontsize="medium")
-    layout = {"location": "bottom", "shrink": 0.9, "aspect": 12 * len(axes)}
     ticks = MaxNLocator(4 if len(axes) > 1 else 3, steps=[1, 2, 5], symmetric=True)
-    axes[0].figure.colorbar(image, ax=axes, label=label, ticks=ticks, **layout)
+    add_colour_bar(image, axes, label, ticks=ticks, shrink=0.9, aspect=12 * len(axes))

@@ -23,7 +23,13 @@ def test_peaks_are_marked_and_open_where_not_true(data):
     assert_allclose([marks[0].get_xydata()[0], marks[2].get_xydata()[0]], [[120, -3], [200, 2]])
     assert [mark.get_markerfacecolor() == "white" for mark in marks] == [False, True] * 2
     assert ax.get_title() == data.info.ch_names[3]
-    assert [text.get_text() for text in ax.get_legend().texts] == ["ga", "ka", "N1", "P2"]
+    assert [text.get_text() for text in ax.get_legend().texts] == [
+        "ga",
+        "ka",
+        "N1",
+        "P2",
+        "no true peak",
+    ]
     with pytest.raises(ValueError, match="no channel named 'FC9'"):
         viz.EvokedPeaksDisplay.from_estimator(N1P2Amplitude(), X, channel="FC9")
 
@@ -40,6 +46,23 @@ def test_amplitude_scatter_shows_the_points_and_the_anova():
     assert f"F(1, 7) = {t**2:.1f}" in display.axes_[0].get_title()
     assert display.anova_["df_error"].tolist() == [7, 6]
     assert display.axes_[1].get_title() == "Oz"
+    assert "corrected p" in display.axes_[0].get_title()
+    one_sided = viz.AmplitudeScatterDisplay.from_amplitudes(quiet, noise, alternative="greater")
+    means = quiet[..., 0].mean(axis=1), noise[..., 0].mean(axis=1)
+    assert one_sided.anova_["p"][0] == pytest.approx(ttest_rel(*means, alternative="greater")[1])
+
+
+def test_accuracy_against_behaviour_is_matched_by_listener():
+    accuracy, scores = [0.4, 0.7, 0.5, 0.9], {"a": 0.5, "b": 0.6, "c": 0.7, "d": 0.9}
+    table = pd.DataFrame({"listener": list("abcd"), "accuracy": accuracy, "chance": 0.5, "p": 0.1})
+    expected = pearsonr(accuracy, list(scores.values()), alternative="greater")
+    for given in (pd.Series(scores)[::-1], scores, list(scores.values())):
+        options = {"behaviour": {"quiet": given}, "alternative": "greater"}
+        display = viz.ListenerAccuracyDisplay.from_tests({"quiet": table[::-1]}, **options)
+        assert_allclose(display.correlations_.loc["quiet", ["r", "p"]].astype(float), expected)
+    assert "one-sided p" in display.behaviour_axes_[0].get_title()
+    with pytest.raises(ValueError, match=r"no score for the listeners \['b'"):
+        viz.ListenerAccuracyDisplay.from_tests(table, behaviour={"a": 0.5})
 
 
 def test_accuracy_stars_are_corrected_over_all_folds():
@@ -75,6 +98,10 @@ def test_cross_condition_maps(data):
     at_cz = estimator.transform(data.pairs)[:, data.info.ch_names.index("Cz")]
     assert_allclose(display.axes_[2].collections[0].get_offsets().T, [at_cz, scores])
     assert f"r = {pearsonr(at_cz, scores)[0]:.2f}" in display.axes_[2].get_title()
+    options = {"channel": "Cz", "alternative": "greater"}
+    one_sided = viz.CrossConditionDisplay.from_estimator(estimator, X, scores, **options)
+    p = one_sided.table_.set_index("channel")["p"]["Cz"]
+    assert p == pytest.approx(pearsonr(at_cz, scores, alternative="greater")[1])
     assert len(viz.CrossConditionDisplay.from_estimator(estimator, X).axes_) == 1
     with pytest.raises(ValueError, match="Pass info"):
         viz.CrossConditionDisplay.from_estimator(estimator, data.pairs)

@@ -1,5 +1,4 @@
-from itertools import combinations
-
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,14 +21,17 @@ def test_boxes_and_the_tests_of_the_best(result):
     np.testing.assert_allclose(medians, result.scores.median())
     assert [label.get_text() for label in display.ax_.get_xticklabels()] == list("vwxyz")
     assert display.pairs_ == [("v", "x"), ("w", "x"), ("x", "y"), ("x", "z")]
-    assert {text.get_text() for text in display.ax_.texts} == {"p = 0.039"}
+    assert {text.get_text() for text in display.differences_ax_.texts} == {"0.039", "corrected p"}
 
 
-def test_labels_lie_above_the_data_and_apart(result):
-    display = FeatureComparisonDisplay.from_comparison(result, pairs=list(combinations("zyxwv", 2)))
-    places = [text.get_position() for text in display.ax_.texts]
-    assert len(set(places)) == 10
-    assert all(result.scores.max().max() < y < display.ax_.get_ylim()[1] for _, y in places)
+@pytest.mark.parametrize("add", ["add_subplot", "add_axes"])
+def test_differences_have_the_direction_asked_for_beside_a_given_axes(result, add):
+    ax = plt.figure().add_subplot() if add == "add_subplot" else plt.figure().add_axes((0, 0, 1, 1))
+    display = FeatureComparisonDisplay.from_comparison(result, ax, pairs=[("z", "x")])
+    dots = display.differences_ax_.collections[0].get_offsets()
+    np.testing.assert_allclose(dots[:, 0], result.scores["z"] - result.scores["x"])
+    assert display.ax_ is ax
+    assert ax.get_position().x1 < display.differences_ax_.get_position().x0
 
 
 def test_a_pair_that_was_not_tested(result):

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import sem
+from sklearn.metrics import r2_score
 from sklearn.pipeline import make_pipeline
 
-from sktrack import PsychometricRegressor
+from sktrack import PLVScorer, PsychometricRegressor
+from sktrack.datasets import make_tracking
 from sktrack.phase import modulation_spectrum
 from sktrack.viz import (
     IntelligibilityDisplay,
@@ -70,3 +73,31 @@ def test_the_p_value_is_the_papers():
     assert_allclose([display.r_**2, display.p_], [0.93, 0.004], atol=6e-4)
     with pytest.raises(ValueError, match="one finite value per condition"):
         IntelligibilityDisplay.from_predictions(x, x[1:])
+
+
+def test_the_square_of_r_is_not_passed_off_as_the_predictions_r2():
+    measured, predicted = [30, 60, 70, 90], [87, 95, 97, 100]
+    display = IntelligibilityDisplay.from_predictions(measured, predicted, alternative="greater")
+    assert display.r2_ == pytest.approx(r2_score(measured, predicted))
+    assert f"r² = {display.r_**2:.2f}" in display.ax_.get_title()
+    assert f"Predictions: R² = {display.r2_:.2f}" in display.ax_.get_title()
+    assert 2 * display.p_ == IntelligibilityDisplay.from_predictions(measured, predicted).p_
+
+
+def test_scalp_maps_follow_the_picks():
+    data = make_tracking(1, 20, duration=2.5, n_channels=8, random_state=0)
+    scorer = PLVScorer(64, picks=[5, 0, 2, 7, 1, 3], random_state=0).fit(data.eeg, data.envelope)
+    display = PLVDisplay.from_estimator(scorer, maps=[(1, 2), (4, 8)], info=data.info)
+    assert_allclose(display.maps["1 to 2 Hz"], scorer.z_[0, :, :3].mean(axis=1))
+    assert display.info.ch_names == [data.info.ch_names[k] for k in scorer.picks_]
+    assert [ax.get_title() for ax in display.map_axes_] == ["1 to 2 Hz", "4 to 8 Hz"]
+    with pytest.raises(ValueError, match="Pass info"):
+        PLVDisplay.from_estimator(scorer, maps=[(1, 2)])
+
+
+def test_listeners_give_a_mean_and_its_error():
+    z = np.random.default_rng(0).standard_normal((5, 1, 2, 3))
+    display = PLVDisplay(np.array([1, 2, 4]), z, names=["a"]).plot(analysis="long_term")
+    assert_allclose(line(display, "a").get_ydata(), z[:, 0, 0].mean(axis=0))
+    top = display.ax_.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx(max(z[:, 0, 0].mean(axis=0) + sem(z[:, 0, 0])))
