@@ -2,13 +2,14 @@
 Evoked responses to syllables in quiet and in noise
 ===================================================
 
-The whole analysis of Sameti et al., *Investigating central compensation for voice onset time in
-noise using deep learning*: N1-P2 amplitudes, the cross-condition correlation, and a network that
-tells the syllables apart, leaving one listener out.
+The methods of Sameti et al., *Investigating central compensation for voice onset time in noise
+using deep learning*: N1-P2 amplitudes, the cross-condition correlation, and a network that tells
+the syllables apart, leaving one listener out. The correlations with behaviour are tested one-sided,
+which is what the paper's p-values fit.
 
 The data are **simulated**, so the results show how the methods work and say nothing about the
 brain. The cohort and the training are cut down to run in about a minute, which leaves the
-classifier little power in noise.
+classifier near chance in noise, and too weak to show the planted link to behaviour.
 """
 
 # %%
@@ -40,7 +41,7 @@ data.behaviour.mean().round(2)
 # %%
 # The N1-P2 complex
 # -----------------
-# One listener's averages, with the peaks that were found.
+# One listener's averages, with the peaks that were found (figure 2).
 n1p2 = N1P2Amplitude(data.sfreq, data.tmin)
 _, axes = plt.subplots(1, 2, figsize=(9, 3.3), sharey=True, layout="constrained")
 for ax, condition, evoked in zip(axes, data.conditions, data.evoked[0], strict=True):
@@ -50,7 +51,7 @@ for ax, condition, evoked in zip(axes, data.conditions, data.evoked[0], strict=T
     ax.set_title(f"Cz in {condition}")
 
 # %%
-# Over all listeners and syllables, noise makes the complex smaller.
+# Over all listeners and syllables, noise makes the complex smaller (figure 3).
 quiet, noise = ([n1p2.transform(evoked) for evoked in data.evoked[:, k]] for k in (0, 1))
 display = viz.AmplitudeScatterDisplay.from_amplitudes(
     quiet, noise, ch_names=names, stimuli=data.syllables, unit=microvolts
@@ -59,10 +60,11 @@ display = viz.AmplitudeScatterDisplay.from_amplitudes(
 # %%
 # How well does the response withstand noise?
 # -------------------------------------------
-# :math:`r_{cc}` correlates each listener's responses in quiet with those in noise.
+# :math:`r_{cc}` correlates each listener's responses in quiet with those in noise (figures 5
+# and 6c).
 scores = data.behaviour["noise"]
 display = viz.CrossConditionDisplay.from_estimator(
-    CrossConditionCorrelation(), data.pairs, scores, info=data.info
+    CrossConditionCorrelation(), data.pairs, scores, info=data.info, alternative="greater"
 )
 
 # %%
@@ -83,7 +85,7 @@ print(f"guessing the others' mean: mean error {np.abs(others - scores).mean():.3
 # Classifying the syllables
 # -------------------------
 # The network trains on averages of 20 trials from all listeners but one, and is tested on that
-# one's. The kernels are a quarter of a second long, as in the paper.
+# one's. The kernels are a quarter of a second long, as in the paper (figures 4, 6a and 6b).
 network = EEGNetClassifier(max_epochs=3, lr=3e-3, kernel_length=24, second_kernel_length=12)
 classifier = AveragedTrialsClassifier(network, n_trials=20, n_averages=40, random_state=0)
 
@@ -102,22 +104,22 @@ for condition in data.conditions:
     for fitted, held_out in leave_one_listener_out(*trials):
         tests[condition].append(fitted.permutation_test(*held_out, n_permutations=199))
         predictions[condition].append(fitted.predict_averages(*held_out))
-display = viz.ListenerAccuracyDisplay.from_tests(tests)
+display = viz.ListenerAccuracyDisplay.from_tests(
+    tests, behaviour=data.behaviour, alternative="greater"
+)
 
 # %%
-# Is the accuracy higher in quiet, and does it go with behaviour?
+# Is the accuracy higher in quiet?
 accuracy = display.table.pivot(index="listener", columns="condition", values="accuracy")
 print(stats.paired_ttest(accuracy["quiet"], accuracy["noise"]).round(3).to_string(index=False))
-for condition in data.conditions:
-    table = stats.correlation_map(accuracy[[condition]], data.behaviour[condition])
-    print(f"{condition}: r = {table['r'].item():.2f}, p = {table['p'].item():.3f}")
 
 # %%
 # Most errors involve the syllable on the boundary. The paper also asks whether noise adds more of
 # those than of errors between /ga/ and /ka/; no such effect is planted here.
 display = viz.BoundaryConfusionDisplay.from_predictions(predictions, data.syllables)
 added = display.confusion_.loc["noise"] - display.confusion_.loc["quiet"]
-print(stats.paired_ttest(added["boundary"], added["others"]).round(3).to_string(index=False))
+test = stats.paired_ttest(added["boundary"], added["others"], alternative="greater")
+print(test.round(3).to_string(index=False))
 
 # %%
 # A control: shuffled labels

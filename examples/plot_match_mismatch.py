@@ -8,7 +8,8 @@ it tells the speech that was heard from other speech.
 
 Here the EEG is **simulated**, so the right answer is known. Every phone evokes a response. In one
 cohort the response to vowels is later and stronger than that to consonants; in the other the two
-are equal. This checks the method, and says nothing about real listeners.
+are equal. The responses are clearer than real ones. This checks the method, and says nothing
+about real listeners.
 """
 
 # %%
@@ -17,8 +18,16 @@ are equal. This checks the method, and says nothing about real listeners.
 # The cohorts share the stories and the noise. As in the paper, every representation includes voice
 # activity.
 import matplotlib.pyplot as plt
+import numpy as np
 
-from sktrack import LaggedCCA, LaggedRidgeTRF, LinearMatchMismatch, PhoneticFeatures
+from sktrack import (
+    LaggedCCA,
+    LaggedRidgeTRF,
+    LaggedRidgeTRFCV,
+    LinearMatchMismatch,
+    LSTMMatchMismatch,
+    PhoneticFeatures,
+)
 from sktrack.datasets import make_phonetic_tracking
 from sktrack.match_mismatch import compare_features
 from sktrack.viz import FeatureComparisonDisplay
@@ -28,61 +37,103 @@ cohorts = {
     for title, contrast in [("Vowels and consonants differ", 1.0), ("They are equal", 0.0)]
 }
 data = cohorts["Vowels and consonants differ"]
-levels = ["vad", "syllable", "consonant", "vowel", "phone", "vowel_consonant", "broad", "narrow"]
-features = {
-    level: PhoneticFeatures(data.sfreq, level).fit_transform(data.annotations) for level in levels
+levels = {
+    "voice activity": "vad",
+    "syllables": "syllable",
+    "consonants": "consonant",
+    "vowels": "vowel",
+    "phones": "phone",
+    "vowel/consonant": "vowel_consonant",
+    "broad classes": "broad",
+    "narrow classes": "narrow",
 }
+
+
+def represent(cohort, names):
+    return {n: PhoneticFeatures(64, levels[n]).fit_transform(cohort.annotations) for n in names}
+
+
+features = represent(data, levels)
 
 # %%
 # Forward models
 # --------------
 # Each listener gets a TRF of 400 ms per representation, scored by Spearman's r over the central
 # channels of held-out stories. Vowel-consonant onsets are tested against each of the other seven,
-# under Holm's correction.
+# under Holm's correction (figure 4).
 central = [data.info["ch_names"].index(name) for name in ("F3", "Fz", "F4", "C3", "Cz", "C4")]
-pairs = [("vowel_consonant", level) for level in levels if level != "vowel_consonant"]
+pairs = [("vowel/consonant", name) for name in levels if name != "vowel/consonant"]
 trf = LaggedRidgeTRF(0, 0.4, data.sfreq, metric="spearman")
 
-figure, axes = plt.subplots(1, 2, figsize=(11, 4.8), sharey=True, layout="constrained")
-for ax, (title, cohort) in zip(axes, cohorts.items(), strict=True):
+figure = plt.figure(figsize=(9.5, 8.5), layout="constrained")
+for part, (title, cohort) in zip(figure.subfigures(2), cohorts.items(), strict=True):
     result = compare_features(trf, features, cohort.eeg, cohort.subject, picks=central, pairs=pairs)
-    FeatureComparisonDisplay.from_comparison(result, ax, ylabel="Spearman's r")
-    ax.set_title(f"{title} (simulated)")
-    print(title, result.tests[["b", "median_difference", "p_corrected"]].round(4), sep="\n")
+    FeatureComparisonDisplay.from_comparison(result, part, ylabel="Spearman's r")
+    part.suptitle(f"{title} (simulated)")
 
 # %%
 # Vowel-consonant onsets win only where the two responses differ. Where they are equal, plain phone
 # onsets win: the same information with fewer weights to estimate. For the same reason the finer
 # classes lose in both cohorts, so a lower score does not show that a distinction is absent.
 #
-# Match-mismatch
-# --------------
-# The same call serves the match-mismatch task: which of two 5 s stretches of speech goes with the
-# EEG? ``LSTMMatchMismatch`` with ``cv="monesi", pretrain=True`` is the paper's model; a linear one
-# is enough here.
-model = LinearMatchMismatch(LaggedRidgeTRF(0, 0.4, data.sfreq))
-three = {level: features[level] for level in ("vad", "phone", "vowel_consonant")}
-
-figure, axes = plt.subplots(1, 2, figsize=(8, 4.4), sharey=True, layout="constrained")
+# The responses to vowels and consonants
+# --------------------------------------
+# The mean kernels at Cz, with their standard errors over listeners (figure 5). The default
+# penalty would shrink them to a fifth, so here it is chosen by cross-validation.
+speech, cz = features["vowel/consonant"], data.info["ch_names"].index("Cz")
+rows = (
+    PhoneticFeatures(64, "vowel_consonant").fit(data.annotations).get_feature_names_out().tolist()
+)
+tuned = LaggedRidgeTRFCV(0, 0.4, data.sfreq)
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True, layout="constrained")
 for ax, (title, cohort) in zip(axes, cohorts.items(), strict=True):
-    result = compare_features(model, three, cohort.eeg, cohort.subject, picks=central)
-    FeatureComparisonDisplay.from_comparison(result, ax, ylabel="accuracy in 5 s", chance=0.5)
-    ax.set(title=f"{title} (simulated)", yticks=[0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
+    own = [cohort.subject == listener for listener in range(12)]
+    kernels = 1e6 * np.array([tuned.fit(speech[k], cohort.eeg[k][:, [cz]]).coef_[0] for k in own])
+    for k, name in enumerate(("vowel", "consonant")):
+        found, lags = kernels[:, rows.index(name)], 1e3 * tuned.times_
+        mean, error = found.mean(axis=0), found.std(axis=0, ddof=1) / np.sqrt(len(found))
+        ax.plot(lags, mean, color=f"C{k}", label=f"{name}, estimated ± SE")
+        ax.fill_between(lags, mean - error, mean + error, color=f"C{k}", alpha=0.25, linewidth=0)
+        planted = 1e6 * cohort.kernels[:, cz, k].mean(axis=0)
+        ax.plot(1e3 * cohort.times, planted, "--", color=f"C{k}", label=f"{name}, planted")
+    ax.set(title=f"{title} (simulated)", xlabel="Lag (ms)")
+axes[0].set_ylabel("Response at Cz (µV per onset)")
+_ = axes[1].legend(frameon=False, fontsize="small")
+
+# %%
+# Match-mismatch with the LSTM
+# ----------------------------
+# Which of two stretches of speech goes with the EEG? A network needs more speech than those four
+# minutes, so eight listeners hear 15 minutes, with responses 5 dB stronger. It is trained on all
+# of them, and then fine-tuned to each (figure 7). The windows last 2 s and the training is short,
+# where the paper has 5 s and up to 30 epochs. This is one seed.
+long = make_phonetic_tracking(8, 1, 900, n_channels=16, snr=-15, random_state=0)
+three = represent(long, ["vowel/consonant", "phones", "voice activity"])
+network = LSTMMatchMismatch(64, window=2, hop=2, max_epochs=4, lr=3e-3, random_state=0)
+result = compare_features(network, three, long.eeg, long.subject, cv="monesi", pretrain=True)
+
+stages = {
+    "Subject-independent": (result.pretrained_scores, result.pretrained_tests),
+    "Fine-tuned": (result.scores, result.tests),
+}
+figure = plt.figure(figsize=(8.5, 7), layout="constrained")
+for part, (title, tables) in zip(figure.subfigures(2), stages.items(), strict=True):
+    FeatureComparisonDisplay(*tables).plot(part, ylabel="accuracy in 2 s", chance=0.5)
+    part.suptitle(f"{title} LSTM (simulated)")
 
 # %%
 # Longer windows, better decisions
 # --------------------------------
-# One model is trained on the first three stories of half the listeners, and tested on the last
-# story of the others.
+# Linear models need far less. Back in the first cohort, one is trained on the first three stories
+# of half the listeners, and tested on the last story of the others.
 train = (data.subject < 6) & (data.stimulus < 3)
 test = (data.subject >= 6) & (data.stimulus == 3)
-speech = features["vowel_consonant"]
 figure, ax = plt.subplots(figsize=(5.5, 3.6), layout="constrained")
-for name, linear in {"forward TRF": model.estimator, "CCA": LaggedCCA(0, 0.25, data.sfreq)}.items():
+for name, linear in {"forward TRF": trf, "CCA": LaggedCCA(0, 0.25, data.sfreq)}.items():
     fitted = LinearMatchMismatch(linear).fit(data.eeg[train], speech[train])
     curve = fitted.accuracy_by_window(data.eeg[test], speech[test], [0.5, 1, 2, 5, 10])
     ax.plot(curve["window"], curve["accuracy"], "o-", label=name)
-ax.axhline(0.5, color="0.5", linestyle="--", linewidth=1)
+ax.axhline(0.5, color="0.5", linestyle="--", linewidth=1, label="chance")
 ax.set(xlabel="window (s)", ylabel="accuracy", title="New listeners, new story (simulated)")
 ax.legend()
 plt.show()

@@ -10,11 +10,12 @@ matching patterns in that mixture. No intelligibility is planted, and nothing ma
 """
 
 import matplotlib.pyplot as plt
+import numpy as np
 from sklearn.pipeline import make_pipeline
 
 from sktrack import ENVNeuralTransformer, PLVScorer, PsychometricRegressor
 from sktrack.datasets import make_mixture_listener, make_speech
-from sktrack.speech import GammatoneEnvelope
+from sktrack.speech import GammatoneEnvelope, GammatoneSpectrogram
 from sktrack.stimuli import IdealBinaryMask, NoiseVocoder, Reverberation, SpeechInNoise
 from sktrack.viz import (
     IntelligibilityDisplay,
@@ -62,7 +63,8 @@ names = list(chains)
 # The listener
 # ------------
 # A condition is a pair: the EEG trials, and the envelopes of the *clean* targets. The response is
-# scaled up by the square root of 700 / 60, to make up for having fewer trials than the paper.
+# scaled up by the square root of 700 / 60, to make up for having fewer trials than the paper. It
+# reaches a z of 30, where the DTU recordings reach 6.
 
 gammatone = GammatoneEnvelope(
     AUDIO,
@@ -107,13 +109,18 @@ display = PsychometricDisplay.from_estimator(
 # %%
 # Predict the other five
 # ----------------------
-# The model sees only their EEG and the target envelopes (figure 5). For this listener it gets
-# the order of the conditions about right, but predicts too much where babble or reverberation
-# spoil the words: a high correlation does not show that a calibration carries over.
+# The model sees only their EEG and the target envelopes (figure 5). It gets the order about
+# right, but **the predictions are worse than guessing the mean**. The right panel shows why: four
+# of the five conditions lock more strongly than any in the calibration, where the curve is already
+# at its ceiling. This listener's EEG follows the sum of all bands, which babble and reverberation
+# spoil less than the single bands from which words are recognised. A calibration holds only where
+# one measure stands for both, and a high correlation does not show that it does.
 
-display = IntelligibilityDisplay.from_estimator(model, conditions[3:], scores[3:], names=names[3:])
-for name, measured, predicted in zip(names[3:], display.y_true, display.y_pred, strict=True):
-    print(f"{name:<28}measured {measured:3.0f}%, predicted {predicted:3.0f}%")
+_, (left, right) = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
+IntelligibilityDisplay.from_estimator(model, conditions[3:], scores[3:], names=names[3:], ax=left)
+X, y, labels = (items[3:] + items[:3] for items in (conditions, scores, names))
+PsychometricDisplay.from_estimator(model, X, y, names=labels, ax=right)
+right.set(xlim=(0, 15), title="The calibration, with all conditions")
 
 # %%
 # Maskers shape the spectrum of phase locking
@@ -121,10 +128,10 @@ for name, measured, predicted in zip(names[3:], display.y_true, display.y_pred, 
 # Babble has far more slow modulation than stationary noise (figure 6).
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")
-PLVDisplay.from_estimator(model, [conditions[2], conditions[4]], names=names[2:5:2], ax=left)
+PLVDisplay.from_estimator(model, conditions[2:4], names=names[2:4], ax=left)
 maskers = {
     name: gammatone.transform(mixer.components(speech.sounds)[1])
-    for name, mixer in {"Noise": noise(-2), "Babble": babble(-2)}.items()
+    for name, mixer in {"Noise": noise(-2), "Babble": babble(4)}.items()
 }
 display = ModulationSpectrumDisplay.from_envelopes(
     maskers, EEG, epoch_duration=2.0, relative=True, fmax=200, ax=right
@@ -138,4 +145,31 @@ display = ModulationSpectrumDisplay.from_envelopes(
 # any difference here comes from what the vocoder does to those.
 
 display = PLVDisplay.from_estimator(model, [conditions[3], conditions[6]], names=names[3:7:3])
+
+# %%
+# Where on the scalp
+# ------------------
+# The paper chose FCz from scalp maps of cortical and brainstem responses (figure 2B). Here both
+# are planted near the vertex, and the maps are of phase locking at slow and at fast rates.
+
+wide = make_mixture_listener(speech.sounds, AUDIO, EEG, n_channels=32, random_state=0)
+scorer.fit(wide.eeg, envelopes)
+display = PLVDisplay.from_estimator(scorer, maps=[(2, 8), (64, 200)], info=wide.info)
+
+# %%
+# Attended and ignored speech
+# ---------------------------
+# Phase locking to each of ten cochlear bands is averaged, for six listeners (figure 8). The
+# simulated listener has no attention, so it is planted: the attended talker is 6 dB louder. The
+# target is the same in both conditions.
+
+cochlea = GammatoneSpectrogram(AUDIO, 64, n_bands=10, fmin=100, fmax=8500, spacing="greenwood")
+bands, rival = cochlea.transform(speech.sounds), np.concatenate(talkers)
+scorer = PLVScorer(64, epoch_duration=2.0, multiband=True, n_bootstraps=0, random_state=0)
+mixers = (SpeechInNoise(AUDIO, snr, masker=rival, random_state=0) for snr in (6, -6))
+heard, z = [mixer.fit_transform(speech.sounds) for mixer in mixers], []
+for seed in range(6):
+    eegs = [make_mixture_listener(each, AUDIO, 64, random_state=seed).eeg for each in heard]
+    z.append([scorer.fit(eeg, bands).z_[:, 0] for eeg in eegs])
+display = PLVDisplay(scorer.bands_, z, names=["Attended", "Ignored"]).plot(analysis="long_term")
 plt.show()

@@ -3,7 +3,8 @@ Measure how the EEG tracks speech
 =================================
 
 A forward model shows when and where the EEG follows the envelope. A backward model gives one
-number per listener, which a permutation test compares with chance. The data are simulated.
+number per listener, which a permutation test compares with chance. The data are **simulated**, and
+clearer than real EEG: a decoder of one DTU listener reaches an r of about 0.18.
 """
 
 import matplotlib.pyplot as plt
@@ -19,10 +20,16 @@ data = make_tracking(n_listeners=1, n_trials=12, duration=60, random_state=0)
 # %%
 # The response to the envelope
 # ----------------------------
-# Ten trials choose alpha and fit the kernels. The other two give the map of accuracy.
+# Ten trials choose alpha and fit the kernels. The other two give the map of accuracy. The penalty
+# makes the kernels a little smaller and smoother than the planted ones.
 
 encoder = LaggedRidgeTRFCV(-0.1, 0.4, data.sfreq).fit(data.envelope[:10], data.eeg[:10])
-display = TRFDisplay.from_estimator(encoder, data.envelope[10:], data.eeg[10:], info=data.info)
+display = TRFDisplay.from_estimator(
+    encoder, data.envelope[10:], data.eeg[10:], info=data.info, unit=("µV per envelope unit", 1e6)
+)
+planted = 1e6 * data.kernels[0, display.channel_]
+display.ax_.plot(1e3 * data.times, planted, "k--", linewidth=1, label="planted there")
+_ = display.ax_.legend(frameon=False, fontsize="small")
 
 # %%
 # Is it above chance?

@@ -65,8 +65,8 @@ features = pd.DataFrame(trial.T, columns=union.get_feature_names_out())
 print(f"{trial.shape[0]} features of {trial.shape[1]} samples")
 
 # %%
-# Below the sound and its spectrogram, each feature is scaled to its own maximum. Grey lines mark
-# the word onsets.
+# Below the sound and its spectrogram, each feature is scaled to its own maximum. Acoustic
+# features are blue, phonetic ones orange and lexical ones green. Grey lines mark the word onsets.
 
 bands = features.filter(like="gammatone")
 others = features.drop(columns=bands.columns)
@@ -97,7 +97,9 @@ for level, (name, values) in enumerate(others.items()):
         colour = "C2" if name in ("word_onset", "duration") else "C1"
         bottom.hlines(-level, 0, times[-1], color=colour, linewidth=0.5)
         bottom.vlines(times[values > 0], -level, scaled[values > 0], color=colour, linewidth=2)
-bottom.set_yticks(0.3 - np.arange(others.shape[1]), others.columns)
+readable = {"vad": "voice activity", "edges": "auditory edges", "duration": "word duration"}
+names = [readable.get(name, name.replace("_", " ")) for name in others]
+bottom.set_yticks(0.3 - np.arange(others.shape[1]), names)
 bottom.set(xlabel="Time (s)", xlim=(0, times[-1]), ylim=(0.7 - others.shape[1], 1))
 bottom.tick_params(left=False)
 plt.show()

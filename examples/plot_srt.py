@@ -11,6 +11,8 @@ in the paper, which makes them easier to tell apart. The grid of decoders is sma
 import tempfile
 import warnings
 
+import matplotlib.pyplot as plt
+
 from sktrack import CorrelationThresholdSRT, MultiDecoderSRT, NeuralTracking
 from sktrack.datasets import make_srt_cohort
 from sktrack.intelligibility import data_reduction_curves, evaluate_srt, srt_scores
@@ -22,7 +24,8 @@ from sktrack.viz import (
 )
 
 snrs = [-12.5, -9.5, -6.5, -3.5, -0.5, 2.5]
-cohort = make_srt_cohort(20, n_channels=8, snrs=snrs, srt_mean=-6, srt_std=3, random_state=0)
+settings = {"n_channels": 8, "snrs": snrs, "srt_mean": -6, "srt_std": 3}
+cohort = make_srt_cohort(20, **settings, random_state=0)
 listeners, srt = cohort.listeners, cohort.srt
 
 tracking = NeuralTracking(bands={"delta": (0.5, 4), "theta": (4, 8)}, max_lags=[0.125, 0.25])
@@ -70,9 +73,30 @@ midpoints = CorrelationThresholdSRT().fit(listeners).curves_["midpoint"]
 print(srt_scores(srt, {"multi-decoder": result.predicted, "sigmoid": midpoints}).round(2))
 
 # %%
+# One cohort says little. Here it stands beside the next four seeds of the same simulation.
+
+results = [result]
+for seed in range(1, 5):
+    other = make_srt_cohort(20, **settings, random_state=seed)
+    results.append(
+        evaluate_srt(MultiDecoderSRT(tracking), other.listeners, other.srt, n_permutations=0)
+    )
+
+figure, axes = plt.subplots(1, 5, figsize=(11, 3), sharex=True, sharey=True, layout="constrained")
+for seed, (ax, each) in enumerate(zip(axes, results, strict=True)):
+    (r, _), (error, guessing) = each.scores["r"], each.scores["nrmse"]
+    ax.scatter(each.srt, each.predicted, s=14)
+    ax.axline((-6, -6), slope=1, color="0.4", linestyle=":", label="identity")
+    ax.set_title(f"Seed {seed}: r = {r:.2f}\nNRMSE {error:.2f}, guessing {guessing:.2f}", size=10)
+    ax.set_xlabel("True SRT (dB)")
+axes[0].set_ylabel("Predicted SRT (dB)")
+axes[0].legend(frameon=False)
+
+# %%
 # How much EEG is needed?
 # -----------------------
-# Every point repeats the evaluation, so here only one band and window are used.
+# Every point repeats the evaluation, so here only one band and window are used. With one cohort
+# of 20, differences of this size between the curves can be chance.
 
 model.set_params(tracking__bands={"theta": (4, 8)}, tracking__max_lags=[0.25], sigmas=[3, 10])
 curves = data_reduction_curves(model, listeners, srt, n_sentences=[10, 40], story_minutes=[1, 3])

@@ -40,6 +40,9 @@ for listener, score in zip(listeners, scores, strict=True):
     print(f"  listener {listener}: r = {score:.3f}")
 print(f"Leave-one-subject-out: mean r = {scores.mean():.3f} ({time.perf_counter() - start:.1f} s)")
 
+if not args.data:
+    print("The simulation is clearer than real EEG: the DTU recordings give r = 0.12.")
+
 # Forward: when and where does the EEG follow the envelope?
 encoder = LaggedRidgeTRF(-0.1, 0.5, data.sfreq)
 accuracy = channel_correlations(eeg, cross_val_predict(encoder, envelope, eeg, **folds))
@@ -56,7 +59,15 @@ ax.set(xlabel="Listener left out", ylabel="Correlation r")
 ax.spines[["top", "right"]].set_visible(False)
 ax.legend(frameon=False)
 right.suptitle("The response to the envelope")
-TRFDisplay(response, accuracy=accuracy).plot(ax=right)
+display = TRFDisplay(response, accuracy=accuracy, label="Weight (SD of EEG\nper SD of envelope)")
+display.plot(ax=right)
+if not args.data:
+    left.suptitle("Decoding the envelope\n(real EEG gives about 0.12)")
+    # The kernels in the units of the z-scored trials.
+    scales = data.envelope.std(axis=-1) / data.eeg[:, [display.channel_]].std(axis=-1)
+    planted = np.mean(scales * data.kernels[data.subject, display.channel_], axis=0)
+    display.ax_.plot(1e3 * data.times, planted, "k--", linewidth=1, label="planted there")
+    display.ax_.legend(frameon=False, fontsize="small")
 figure.savefig(args.output, dpi=110)
 print(f"Figure saved as {args.output}")
 if args.show:

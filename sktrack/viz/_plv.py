@@ -139,6 +139,7 @@ class PLVDisplay:
         if len(maps):
             display.maps = dict(_band_map(z, scorer.bands_, edges) for edges in maps)
             display.info = _sensors(scorer, info)
+            display.channel = display.info.ch_names[index]
         return display.plot(analysis=analysis, ax=ax)
 
     def plot(self, *, analysis: str = "both", ax: Any = None) -> Self:
@@ -166,13 +167,13 @@ class PLVDisplay:
         cells = [np.s_[0, :], *((1, k) for k in range(count))]
         shape, size = ((2, count), (5.5, 6)) if count else ((1, 1), (5.5, 3.8))
         self.figure_, (self.ax_, *self.map_axes_) = make_panels(ax, shape, size, cells)
-        if self.maps:
-            limits = min(0, np.min(list(self.maps.values()))), np.max(list(self.maps.values()))
-            for panel, (title, values) in zip(self.map_axes_, self.maps.items(), strict=True):
-                image = draw_scalp(panel, values, self.info, cmap="viridis", vlim=limits)
-                panel.set_title(title, fontsize="medium")
-            add_colour_bar(image, self.map_axes_, "Mean phase locking (z)", shrink=0.75)
-            keep_text(self.map_axes_)
+        for panel, (title, values) in zip(self.map_axes_, (self.maps or {}).items(), strict=True):
+            # Noise alone must not fill the scale.
+            limits = min(0, np.min(values)), max(2 * _CHANCE_Z, np.max(values))
+            image = draw_scalp(panel, values, self.info, cmap="viridis", vlim=limits)
+            add_colour_bar(image, panel, "Mean phase locking (z)", shrink=0.75)
+            panel.set_title(title, fontsize="medium")
+            keep_text(panel)
         rows = [row for row, kind in enumerate(_STYLES) if analysis in (kind, "both")]
         styles = list(_STYLES.values())
         for k, (name, spectra) in enumerate(zip(names, z, strict=True)):

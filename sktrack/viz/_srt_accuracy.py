@@ -102,7 +102,9 @@ class SRTPredictionDisplay:
         if self.null is not None:
             ax = self.axes_[2]
             ax.hist(self.null, 25, color="0.7", label="shuffled SRTs")
-            ax.axvline(np.arctanh(np.clip(model.r, -0.999, 0.999)), color="C3", label="observed")
+            ax.axvline(
+                np.arctanh(np.clip(model.r, -0.999, 0.999)), ymax=0.75, color="C3", label="observed"
+            )
             title = "" if self.p_value is None else format_p(self.p_value)
             ax.set(title=title, xlabel="Fisher z of r", ylabel="permutations")
         for ax in self.axes_:
