@@ -1,7 +1,7 @@
 """Relate EEG and MEG to heard speech, and predict intelligibility from it."""
 
-import lazy_loader
+from ._core import attach as _attach
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = _attach(__name__, __file__)

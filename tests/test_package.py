@@ -1,6 +1,7 @@
 """The package's layers, what importing it costs, and the quick start."""
 
 import ast
+import shutil
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -10,6 +11,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import sktrack
+from sktrack.intelligibility._multi_decoder._tasks import _CODE
 
 ROOT = Path(sktrack.__file__).parent
 ROWS = [
@@ -69,3 +71,50 @@ def test_quickstart(tmp_path):
     assert printed.startswith("Simulated")
     assert float(printed.split("mean r = ")[1].split()[0]) > 0.1
     assert plt.imread(tmp_path / "figure.png").std() > 0.1
+
+
+def test_help_and_star_imports_work_without_torch():
+    code = """
+import pydoc, sys
+
+class Missing:
+    def find_spec(name, *_):
+        if name in ("torch", "skorch"):
+            raise ModuleNotFoundError(name, name=name)
+
+sys.meta_path.insert(0, Missing)
+import sktrack
+from sktrack import *
+from sktrack.match_mismatch import *
+from sktrack.nn import *
+print("LaggedRidgeTRF" in pydoc.render_doc(sktrack), "LinearMatchMismatch" in dir())
+try:
+    sktrack.EEGNetClassifier
+except ImportError as error:
+    print(error)
+"""
+    printed = python("-c", code).stdout
+    assert printed.startswith("True True")
+    assert 'pip install "sktrack[torch]"' in printed
+
+
+def test_compiled_code_runs_where_no_cache_can_be_written():
+    # No locator is what numba has left when neither folder is writable, even for root.
+    code = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes = [];"
+        "from sktrack.intelligibility._multi_decoder._fast_erf import scaled_erf;"
+        "import numpy; print(scaled_erf(numpy.ones(1), 1).round(4))"
+    )
+    assert python("-c", code).stdout.strip() == "[0.8427]"
+
+
+def test_the_digest_of_the_cache_follows_the_code(tmp_path):
+    shutil.copytree(ROOT, tmp_path / "sktrack", ignore=shutil.ignore_patterns("__pycache__"))
+    code = (
+        f"import sys; sys.path.insert(0, {str(tmp_path)!r});"
+        "from sktrack.intelligibility._multi_decoder._tasks import _CODE; print(_CODE)"
+    )
+    assert python("-c", code).stdout.strip() == _CODE
+    with (tmp_path / "sktrack" / "_lagged" / "_windows.py").open("a") as file:
+        file.write("CHANGED = True\n")
+    assert python("-c", code).stdout.strip() != _CODE

@@ -1,9 +1,12 @@
 from ._aliases import also_named as also_named
 from ._aliases import one_of as one_of
+from ._code import code_digest as code_digest
 from ._compiled import compiled as compiled
 from ._correlation import METRICS as METRICS
 from ._correlation import correlate as correlate
 from ._correlation import unit_deviations as unit_deviations
+from ._extras import NEED_TORCH as NEED_TORCH
+from ._extras import attach as attach
 from ._extras import require as require
 from ._hearing import gammatone_bandwidth as gammatone_bandwidth
 from ._hearing import space_frequencies as space_frequencies

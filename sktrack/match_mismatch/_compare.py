@@ -115,7 +115,9 @@ def compare_features(
         label="Listeners",
     )
     result = Bunch()
-    for prefix, values in zip(("", "pretrained_"), np.moveaxis(list(rows), 2, 0), strict=False):
+    for prefix, values in zip(
+        ("", "pretrained_"), np.array(list(rows)).transpose(2, 0, 1), strict=False
+    ):
         scores = pd.DataFrame(values, list(members), list(speech))
         result[f"{prefix}scores"] = scores.rename_axis(index="listener", columns="representation")
         result[f"{prefix}tests"] = pairwise_wilcoxon(scores, pairs=pairs)

@@ -1,5 +1,5 @@
 """Neural networks. They need the ``torch`` extra."""
 
-import lazy_loader
+from .._core import attach as _attach
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = _attach(__name__, __file__)

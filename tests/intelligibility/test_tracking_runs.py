@@ -102,3 +102,12 @@ def test_a_task_holds_one_listener(monkeypatch):
 def test_progress_bar(capsys, verbose):
     small_tracking(verbose=verbose).fit(small_cohort(2, snrs=[0])[0])
     assert ("8/8" in capsys.readouterr().err) == verbose
+
+
+def test_other_code_does_not_read_the_cache(tmp_path, calls, monkeypatch):
+    listeners, tracking = small_cohort(2)[0], small_tracking(memory=tmp_path)
+    tracking.fit(listeners)
+    count = calls.count
+    monkeypatch.setattr("sktrack.intelligibility._multi_decoder._tasks._CODE", "changed")
+    tracking.fit(listeners)
+    assert calls.count == 2 * count > 0

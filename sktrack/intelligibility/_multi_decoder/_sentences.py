@@ -14,7 +14,6 @@ from ..._core import Array, serial_blas
 from ..._lagged import Gram, NormalEquations, Whitener, solve_windows, whitener
 from .._prepared import Prepared, rows_of
 from ._decoders import equations_of, reconstruct
-from ._gradients import solve_near_identity
 
 
 def leave_sentences_out(
@@ -62,8 +61,11 @@ def _by_update(data: Prepared, pieces: Array, whiten: Whitener, sizes: Array) ->
 
 def _solve(upper: Array, residuals: Array) -> Array:
     solution = residuals.astype(upper.dtype, order="C")
-    if upper.dtype == np.float32 and solve_near_identity(upper.T, solution, 3e-7):
-        return solution
+    if upper.dtype == np.float32:
+        from ._gradients import solve_near_identity  # only large models load numba
+
+        if solve_near_identity(upper.T, solution, 3e-7):
+            return solution
     (posv,) = get_lapack_funcs(("posv",), (upper,))
     _, solution, failed = posv(upper, solution.T)
     if failed:

@@ -36,7 +36,7 @@ def fit_svrs(
             tolerances,
             intercepts[k],
         )
-        _solve_each(kernel, flatness[k], *problems, *slopes, bounds, float(epsilon))
+        _solve_each(kernel, flatness[k], *problems, slopes[0], slopes[1], bounds, float(epsilon))
     return duals, intercepts
 
 

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import fft
 
-from ... import __version__
-from ..._core import Array, unit_deviations
+from ..._core import Array, code_digest, unit_deviations
 from ..._lagged import Gram, NormalEquations, solve_windows
 from .._prepared import Band, Prepared
 from .._recordings import CheckedRecording
@@ -17,6 +16,9 @@ from ._decoders import equations_of, reconstruct
 from ._sentences import leave_sentences_out
 
 T = TypeVar("T")
+
+# Read on import, so that it stands for the code that runs, not for a later edit.
+_CODE = code_digest("_core", "_input", "_lagged", "preprocessing", "intelligibility")
 
 # Shifts of the speech, as shares of its length. Uneven steps avoid the rhythm of the sentences.
 SHIFTS = 0.05 + 0.9 * (np.arange(1, 129) * (np.sqrt(5) - 1) / 2 % 1)
@@ -51,7 +53,7 @@ class Job:
         """Return ``compute()``, from the cache if it has run on the same ``inputs`` before."""
         if self.memory is None:
             return compute()
-        key = repr((__version__, self.sfreq, self.band, self.max_lags, self.alpha, *inputs))
+        key = repr((_CODE, self.sfreq, self.band, self.max_lags, self.alpha, *inputs))
         return self.memory.cache(_stored, ignore=["compute"])(key, compute)
 
 

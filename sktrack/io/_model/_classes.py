@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from ..._core import NEED_TORCH
+
 # A file holds the key, so a class may move as long as its key stays.
 _RECORDS = {
     "sktrack.Channels": "sktrack._input",
@@ -54,7 +56,8 @@ def resolve(name: str) -> Any:
     if package not in _PACKAGES or attribute.startswith("_"):
         return None
     module = import_module(package)
-    if attribute not in (_PACKAGES[package] or dir(module)):
+    # Without torch its estimators are not listed, and asking for one says how to install it.
+    if attribute not in (_PACKAGES[package] or {*dir(module), *NEED_TORCH.get(package, ())}):
         return None
     found = getattr(module, attribute)
     if _PACKAGES[package] or attribute in _SCORE_FUNCTIONS:

@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from ..._core import Array, warn
+from ._build import ROUTED_METHODS
 from ._classes import name_of
 from ._info import info_to_arrays
 
 _CONTAINERS: dict[type, str] = {tuple: "tuple", set: "set", frozenset: "frozenset"}
-_ROUTED_METHODS = ("fit", "partial_fit", "predict", "transform", "score", "split")
 
 
 class Encoder:
@@ -122,5 +122,5 @@ def _requests(value: Any) -> dict[str, Any]:
     if not isinstance(value, BaseEstimator) or "_metadata_request" not in vars(value):
         return {}
     routing = vars(value)["_metadata_request"]
-    asked = {method: getattr(routing, method).requests for method in _ROUTED_METHODS}
+    asked = {method: getattr(routing, method).requests for method in ROUTED_METHODS}
     return {method: requests for method, requests in asked.items() if requests}

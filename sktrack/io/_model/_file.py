@@ -1,15 +1,18 @@
 """Model files: a ZIP archive of a JSON manifest and NumPy arrays."""
 
+import errno
 import json
 import math
 import os
+import stat
 import uuid
 import zipfile
+from contextlib import suppress
 from functools import cache, partial
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from numpy.lib import format as npy
 from sklearn.base import BaseEstimator
@@ -17,20 +20,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from ... import __version__
 from ..._core import Array, check_number
-from ._decode import UnknownNameError, decode
+from .._json import parse_json
+from ._build import UnknownNameError
+from ._decode import TooLargeError, decode
 from ._encode import Encoder
 
 FORMAT, FORMAT_VERSION = "sktrack-model", 1
 _MANIFEST = "manifest.json"
 # Parsed JSON takes many times its size in memory.
-_MANIFEST_SHARE = 1 / 32
+_PER_JSON_BYTE = 48
+# These errors are the machine's, and say nothing about the file.
+_NOT_DAMAGE = {errno.EACCES, errno.EIO, errno.ENOENT, errno.ENOMEM, errno.ENOSPC, errno.EROFS}
 
 
 def save_model(estimator: Any, path: str | PathLike[str]) -> None:
     """Save a fitted estimator in a file that every later release of sktrack opens.
 
     The file holds no pickle and no training recordings. It replaces an existing file only once
-    it is complete.
+    it is complete, and keeps that file's permissions.
 
     Parameters
     ----------
@@ -68,7 +75,7 @@ def save_model(estimator: Any, path: str | PathLike[str]) -> None:
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
     unfinished = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with unfinished.open("xb") as file:
+        with _create_like(unfinished, path) as file:
             with zipfile.ZipFile(file, "w") as archive:
                 archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, allow_nan=False))
                 for number, array in enumerate(encoder.arrays):
@@ -81,6 +88,22 @@ def save_model(estimator: Any, path: str | PathLike[str]) -> None:
         unfinished.unlink(missing_ok=True)
 
 
+def _create_like(path: Path, earlier: Path) -> BinaryIO:
+    """Create a file that is at no time open to more people than an earlier one, if there is any."""
+    if not earlier.exists():
+        return path.open("xb")
+    old = earlier.stat()
+    file, mode = open(path, "xb", opener=partial(os.open, mode=0o600)), stat.S_IMODE(old.st_mode)  # noqa: SIM115
+    try:
+        if path.stat().st_gid != old.st_gid:
+            os.chown(path, -1, old.st_gid)
+    except OSError:
+        mode &= ~stat.S_IRWXG  # those rights were another group's
+    with suppress(OSError):  # some file systems have no permissions
+        path.chmod(mode)
+    return file
+
+
 def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
     """Load an estimator that :func:`save_model` wrote. Only known classes are built.
 
@@ -88,7 +111,7 @@ def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
     ----------
     path : path
     max_bytes : float
-        Refuse a file that would unpack to more than this.
+        Refuse a file that would take more memory than this, unpacked and decoded.
 
     Returns
     -------
@@ -101,8 +124,13 @@ def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
             raise ValueError(f"{path} is not a sktrack model file. Those come from save_model.")
         try:
             with zipfile.ZipFile(file) as archive:
-                manifest = _read_manifest(archive, max_bytes)
-                model = decode(manifest["model"], cache(partial(_read_array, archive)))
+                manifest, left = _read_manifest(archive, max_bytes)
+                model = decode(manifest["model"], cache(partial(_read_array, archive)), left)
+        except TooLargeError:
+            raise ValueError(
+                f"{path} is too large: it needs more memory than max_bytes, {max_bytes:,.0f}. "
+                "Raise max_bytes if you trust the file."
+            ) from None
         except _RefusedError as error:
             raise ValueError(f"{path} {error}") from None
         except UnknownNameError as error:
@@ -110,9 +138,11 @@ def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
                 f"{path} names {error}, which sktrack {__version__} does not build. If a newer "
                 "sktrack wrote the file, upgrade."
             ) from None
-        except ImportError:
+        except (ImportError, MemoryError):
             raise
         except Exception as error:  # a damaged file can fail anywhere
+            if getattr(error, "errno", None) in _NOT_DAMAGE:
+                raise
             raise ValueError(
                 f"{path} is truncated or damaged ({type(error).__name__}: {error}). Copy it again."
             ) from error
@@ -125,18 +155,20 @@ class _RefusedError(Exception):
     """The rest of a sentence that begins with the file's name."""
 
 
-def _read_manifest(archive: zipfile.ZipFile, max_bytes: float) -> dict[str, Any]:
+def _read_manifest(archive: zipfile.ZipFile, max_bytes: float) -> tuple[dict[str, Any], float]:
+    """Return the manifest, and the bytes that it and the arrays leave of ``max_bytes``."""
     foreign = "is not a sktrack model file. Those come from save_model."
     if _MANIFEST not in archive.namelist():
         raise _RefusedError(foreign)
-    size = sum(member.file_size for member in archive.infolist())
-    size = max(size, int(archive.getinfo(_MANIFEST).file_size / _MANIFEST_SHARE))
+    members, stated = archive.infolist(), archive.getinfo(_MANIFEST).file_size
+    size = sum(member.file_size for member in members) + _PER_JSON_BYTE * stated
     if size > max_bytes:
-        raise _RefusedError(
-            f"is too large: it needs {size:,} bytes, and max_bytes is {max_bytes:,.0f}. Raise "
-            "max_bytes if you trust the file."
-        )
-    manifest = json.loads(archive.read(_MANIFEST))
+        raise TooLargeError
+    # Only these are unpacked in steps, so that a member cannot exceed the size that it states.
+    if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise ValueError("an unusual compression")
+    with archive.open(_MANIFEST) as member:
+        manifest = parse_json(member.read(stated + 1).decode(), _MANIFEST)
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise _RefusedError(foreign)
     if manifest["version"] > FORMAT_VERSION:
@@ -144,7 +176,7 @@ def _read_manifest(archive: zipfile.ZipFile, max_bytes: float) -> dict[str, Any]
             f"has format version {manifest['version']}, which is newer than the version "
             f"{FORMAT_VERSION} that sktrack {__version__} reads. Upgrade sktrack."
         )
-    return manifest
+    return manifest, max_bytes - size
 
 
 def _read_array(archive: zipfile.ZipFile, number: int) -> Array:
@@ -152,8 +184,16 @@ def _read_array(archive: zipfile.ZipFile, number: int) -> Array:
     with archive.open(entry) as member:
         # The header is checked first, since NumPy would allocate whatever it claims.
         npy.read_magic(member)
+        if int.from_bytes(member.read(4), "little") > 10_000:
+            raise ValueError(f"{entry.filename} has too long a header")
+        member.seek(npy.MAGIC_LEN)
         shape, _, dtype = npy.read_array_header_2_0(member)
-        if dtype.hasobject or member.tell() + math.prod(shape) * dtype.itemsize != entry.file_size:
+        n_bytes = math.prod(shape) * max(dtype.itemsize, 1)
+        if (
+            dtype.hasobject
+            or member.tell() + n_bytes != entry.file_size
+            or max(shape, default=0) > max(n_bytes, 10**6)
+        ):
             raise ValueError(f"{entry.filename} does not hold the numbers that it announces")
         member.seek(0)
         return npy.read_array(member, allow_pickle=False)

@@ -1,0 +1,80 @@
+"""Making an object from its stored attributes, none of which may act as code."""
+
+import inspect
+from dataclasses import is_dataclass
+from functools import cached_property
+from typing import Any
+
+import sklearn
+from sklearn.base import BaseEstimator
+from sklearn.metrics import check_scoring
+
+from ._classes import default_state, resolve
+
+ROUTED_METHODS = ("fit", "partial_fit", "predict", "transform", "score", "split")
+
+
+class UnknownNameError(ValueError):
+    """A file names something that is not to be built."""
+
+
+def known(name: str) -> Any:
+    """Return the class or function of a name, or raise UnknownNameError."""
+    if (found := resolve(name)) is None:
+        raise UnknownNameError(name)
+    return found
+
+
+def build(name: str, state: dict[str, Any], requests: dict[str, Any]) -> Any:
+    """Return an instance of a known class, without calling its constructor."""
+    cls = known(name)
+    if refused := [key for key, value in state.items() if _acts_as_code(cls, key, value)]:
+        raise ValueError(f"attributes named {refused[:5]}, which would act as methods of {name}")
+    state = default_state(cls) | state
+    if "memory" in state:  # joblib would unpickle whatever that folder holds
+        state["memory"] = None
+    built = object.__new__(cls)
+    if hasattr(cls, "__setstate__"):
+        cls.__setstate__(built, state)
+    else:
+        vars(built).update(state)
+    if "cv_results_" in state:
+        built.scorer_ = _scorer(built.estimator, built.scoring)
+    with sklearn.config_context(enable_metadata_routing=True):
+        for method, asked in requests.items():
+            if method not in ROUTED_METHODS or not hasattr(cls, f"set_{method}_request"):
+                raise ValueError(f"requests for {method!r}, which {name} does not take")
+            getattr(built, f"set_{method}_request")(**asked)
+    return built
+
+
+def _acts_as_code(cls: type, key: str, value: Any) -> bool:
+    """Tell whether an attribute would hide a method, or pass for one."""
+    if key.startswith("__") or key == "_metadata_request":
+        return True
+    own = inspect.getattr_static(cls, key, None)
+    # A property cannot be hidden, and a cached one is meant to be.
+    if callable(own) or (
+        hasattr(own, "__get__") and not isinstance(own, property | cached_property)
+    ):
+        return True
+    # A function is data only as a parameter, such as a scorer, or as a result of fit.
+    fitted = key.endswith("_") or (key.startswith("_") and is_dataclass(value))
+    return callable(value) and not fitted and key not in inspect.signature(cls).parameters
+
+
+def _scorer(estimator: Any, scoring: Any) -> Any:
+    """Make a search's scorer again."""
+    if not isinstance(estimator, BaseEstimator):
+        raise TypeError("a search without an estimator")
+    if isinstance(scoring, list | tuple | set):
+        scoring = {name: name for name in scoring}
+    if isinstance(scoring, dict):
+        return {name: _one_scorer(estimator, each) for name, each in scoring.items()}
+    return _one_scorer(estimator, scoring)
+
+
+def _one_scorer(estimator: Any, scoring: Any) -> Any:
+    if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
+        raise TypeError(f"a {type(scoring).__name__} as a scorer")
+    return check_scoring(estimator, scoring)
