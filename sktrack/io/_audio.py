@@ -4,14 +4,18 @@ import os
 import re
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
 from numpy.typing import DTypeLike
 
-from .._core import Array, check_count, check_option
+from .._core import Array, check_count, check_memory, check_option, warn
 
-_BLOCK = 2**18
+_BLOCK, _MP3_FRAME = 2**18, 1152
+# libsndfile reads most files that were cut off without complaint, and notes it only in its log.
+_SIZE_IN_LOG = r"(?m)^ *(?:data|SSND|riff|Data Size) *: (\d+) \(should be (\d+)"
+_CUT_IN_LOG = "does not match value from 'ds64'|lacks an end-of-stream bit|[Ff]ile .* truncated"
 
 
 def read_audio(
@@ -54,11 +58,31 @@ def read_audio(
     with path.open("rb") as stream:
         try:
             with soundfile.SoundFile(stream) as file:
-                return _read(file, channel, kind, path.name), float(file.samplerate)
+                samples, rate = _read(file, channel, kind, path.name), float(file.samplerate)
+                if _is_cut_off(file, stream, samples.shape[-1]):
+                    warn(
+                        f"{path.name} is shorter than its header says, so it may have been cut "
+                        f"off. It holds {samples.shape[-1] / rate:.3f} s."
+                    )
+                return samples, rate
         except soundfile.LibsndfileError as error:
             raise ValueError(
-                f"{path} cannot be read as audio: {error.error_string} Save it as WAV or FLAC."
+                f"{path} cannot be read as audio: {error.error_string} It may be cut off or "
+                "damaged. Copy it again, or save it as WAV or FLAC."
             ) from None
+
+
+def _is_cut_off(file: soundfile.SoundFile, stream: BinaryIO, n_read: int) -> bool:
+    if file.format == "NIST":  # libsndfile ignores the count in its header
+        stream.seek(0)
+        stated = re.search(rb"sample_count -i (\d{1,20})", stream.read(1024))
+        return bool(stated and int(stated[1]) > n_read)
+    sizes = re.findall(_SIZE_IN_LOG, file.extra_info)
+    if any(int(stated) > int(found) + 1 for stated, found in sizes):
+        return True
+    # The length of an MP3 file without an index is an estimate.
+    slack = _MP3_FRAME + file.frames // 200 if file.format == "MP3" else 0
+    return n_read < file.frames - slack or bool(re.search(_CUT_IN_LOG, file.extra_info))
 
 
 def _read(file: soundfile.SoundFile, channel: int | str, dtype: str, name: str) -> Array:
@@ -68,13 +92,9 @@ def _read(file: soundfile.SoundFile, channel: int | str, dtype: str, name: str) 
         )
     if not file.frames:
         raise ValueError(f"{name} holds no samples.")
-    # libsndfile reads a WAV file that was cut off without complaint, and notes it only in its log.
-    if re.search(r"^data *: \d+ \(should be", file.extra_info, re.MULTILINE):
-        warnings.warn(
-            f"{name} is shorter than its header says, so it may have been cut off. It holds "
-            f"{file.frames / file.samplerate:.3f} s.",
-            stacklevel=3,
-        )
+    kept = file.channels if channel == "all" else 1
+    size = file.frames * kept * np.dtype(dtype).itemsize
+    check_memory(size * (1 + (kept > 1)), f"The sound that {name} announces", "Split the file.")
     if channel == "all" or file.channels == 1:
         samples = file.read(file.frames, dtype, always_2d=True).T
         return np.ascontiguousarray(samples if channel == "all" else samples[0])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core import Array
-from ._matlab import as_cell, as_scalar, as_signals, as_strings
+from ._matlab import as_cell, as_scalar, as_signals, as_strings, count_rows
 
 Struct = dict[str, Any]
 _HEAD_RADIUS = 0.095
@@ -30,13 +30,14 @@ def features(stim: Struct, n_trials: int, path: Path) -> dict[str, list[Array]]:
         rows = cell
     else:
         # v7.3 cells, and those of one row or column, come flat, in MATLAB's column order.
-        count = len(names) or max(len(cell) // n_trials, 1)
+        count = 1 if len(cell) == n_trials and len(names) < 2 else count_rows(path, "stim", "data")
         rows = [cell[first::count] for first in range(count)]
     names = names or [""] * len(rows)
     if len(rows) != len(names) or {len(row) for row in rows} != {n_trials}:
         raise ValueError(
-            f"stim.data in {path} has {sum(map(len, rows))} cells, but {len(names)} features by "
-            f"the EEG's {n_trials} trials are expected. Pass this listener's stimulus file as stim."
+            f"stim.data in {path} has {sum(map(len, rows))} cells, but "
+            f"{len(names)} features by the EEG's {n_trials} trials are expected. Pass this "
+            "listener's stimulus file as stim."
         )
     named = zip(_unique(names, "feature"), rows, strict=True)
     return {name: as_signals(row, f"{name!r} in {path}") for name, row in named}

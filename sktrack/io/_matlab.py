@@ -3,14 +3,21 @@
 import errno
 import os
 import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from struct import unpack
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.io.matlab import loadmat, matfile_version
 
-from .._core import Array, require
+from .._core import Array, check_memory, require
 from .._input import as_floats
+
+_COMPRESSED = 15
 
 
 def read_structs(path: Path) -> dict[str, dict[str, Any]]:
@@ -18,18 +25,53 @@ def read_structs(path: Path) -> dict[str, dict[str, Any]]:
     reader = require("pymatreader", "formats")
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
+    with _damage_named(path):
+        size = _unpacked_size(path)
+    check_memory(size, f"The content of {path}", "Check that it is the right file, or split it.")
+    with _damage_named(path), warnings.catch_warnings():
+        # Empty cells of v7.3 files set this off, as do objects in fields that are not used.
+        warnings.filterwarnings("ignore", "Complex objects")
+        content = reader.read_mat(path)
+    return {name: v for name, v in content.items() if isinstance(v, dict) and "data" in v}
+
+
+def count_rows(path: Path, struct: str, field: str) -> int:
+    """Return the number of rows of a cell array in a structure."""
+    with _damage_named(path):
+        if matfile_version(str(path))[0] < 2:
+            return len(loadmat(path, variable_names=[struct])[struct][field][0, 0])
+        with require("h5py", "formats").File(path) as file:
+            return int(file[struct][field].shape[-1])
+
+
+@contextmanager
+def _damage_named(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            # Empty cells of v7.3 files set this off, as do objects in fields that are not used.
-            warnings.filterwarnings("ignore", "Complex objects")
-            content = reader.read_mat(path)
+        yield
     except (MemoryError, ImportError, PermissionError):
         raise
     except Exception as error:  # SciPy, zlib and h5py each have their own
         raise ValueError(
             f"{path} is not an intact MATLAB file ({error}). Download or save it again."
         ) from error
-    return {name: v for name, v in content.items() if isinstance(v, dict) and "data" in v}
+
+
+def _unpacked_size(path: Path) -> int:
+    """Add up the sizes that a file announces, without unpacking it."""
+    sizes, version = [], matfile_version(str(path))[0]
+    if version == 2:
+        with require("h5py", "formats").File(path) as file:
+            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    with path.open("rb") as stream:
+        order = "<" if stream.read(128).endswith(b"IM") else ">"
+        while version == 1 and len(tag := stream.read(8)) == 8:
+            kind, size = unpack(f"{order}II", tag)
+            start = stream.tell()
+            if kind == _COMPRESSED:
+                tag = zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8)
+            sizes.append(unpack(f"{order}II", tag)[1] if kind == _COMPRESSED else 0)
+            stream.seek(start + max(size, 8))
+    return sum(sizes)
 
 
 def as_cell(value: Any) -> list[Any]:
@@ -57,6 +99,10 @@ def as_signals(cell: list[Any], name: str) -> list[Array]:
     for index, item in enumerate(cell):
         if isinstance(item, list) or np.ndim(item) > 2:
             raise ValueError(f"Trial {index} of {name} is not a time-by-channel matrix.")
+        if sparse.issparse(item):
+            check_memory(
+                8.0 * np.prod(item.shape, dtype=float), f"Trial {index} of {name}", "Check it."
+            )
         dense = item.toarray() if sparse.issparse(item) else item
         arrays.append(as_floats(dense, f"Trial {index} of {name}"))
     width = next((array.shape[1] for array in arrays if array.ndim == 2 and array.size), 1)

@@ -22,15 +22,18 @@ _MARKS = {
 _NOT_WESTERN = re.compile(
     r"[^\W\d][\x80-\x9f‚ƒ†‡ˆ‰˜Ž¡¢£¤¥¦¨¬¯¸¹¼¾¿×÷]|[\x80-\x9fƒˆ˜£¤¥¦¨¬¯³¸¹¼¾×÷][^\W\d]|[À-ÿ]{4}"
 )
+_EAST_ASIAN = ("cp932", "gb18030", "cp950", "cp949", "euc_jp")
+_CJK = "\u3000-\u30ff\u4e00-\u9fff\uac00-\ud7af\uff00-\uffef"
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """Return a file's text with Unix line ends, composed accents and no byte-order mark."""
-    data = path.read_bytes()
+def decode_text(data: bytes, path: Path, encoding: str | None) -> str:
+    """Return text with Unix line ends, composed accents and no byte-order mark."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(data)
+    encoding = marked or encoding or _unmarked_utf16(data) or _escaped(data)
     try:
         text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"encoding is {encoding!r}, which Python does not know.") from None
     except UnicodeDecodeError as error:
         if encoding:
             raise ValueError(
@@ -52,6 +55,26 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
+def _escaped(data: bytes) -> str | None:
+    return "iso2022_jp" if data.isascii() and re.search(rb"\x1b\$[B@]", data) else None
+
+
+def _east_asian(data: bytes) -> dict[str, str]:
+    """Return the legacy encodings in which a file has whole East Asian words, with the first."""
+    sample, found = data[:200_000].rpartition(b"\n")[0] if len(data) > 200_000 else data, {}
+    for name in _EAST_ASIAN:
+        try:
+            text = sample.decode(name)
+        except UnicodeDecodeError:
+            continue
+        words = re.findall(f"(?<![a-zA-Z{_CJK}])[{_CJK}]++(?![a-zA-Z])", text)
+        # In two bytes, short Western words such as "ça" and "Öl" are one character too.
+        western = (_western(word.encode(name, "replace")) for word in words)
+        if not all(re.fullmatch("[À-ÿ’][a-zA-Z]", word) for word in western):
+            found[name] = words[0][:10]
+    return found
+
+
 def _western(data: bytes) -> str:
     try:
         return data.decode("cp1252")
@@ -61,17 +84,24 @@ def _western(data: bytes) -> str:
 
 def _decode_western(data: bytes, path: Path) -> str:
     mixed = data.decode("utf-8", "surrogateescape")
-    strays = list(re.finditer("[\udc80-\udcff]", mixed))
-    if "\0" not in mixed and sum(not c.isascii() for c in mixed) >= 2 * len(strays):
-        line = mixed.count("\n", 0, strays[0].start()) + 1
+    n_strays = len(mixed) - len(data.decode("utf-8", "ignore"))
+    if "\0" not in mixed and len(mixed) - len(mixed.encode("ascii", "ignore")) >= 2 * n_strays:
+        line = re.split("[\udc80-\udcff]", mixed, maxsplit=1)[0].count("\n") + 1
         warnings.warn(
-            f"{path} is UTF-8 except for {len(strays)} byte(s), first on line {line}, which were "
+            f"{path} is UTF-8 except for {n_strays} byte(s), first on line {line}, which were "
             "read as Latin-1. Check that line, or pass encoding.",
             stacklevel=2,
         )
         return mixed.translate({0xDC00 + byte: _western(bytes([byte])) for byte in range(128, 256)})
     text = _western(data)
-    if "\0" not in text and (odd := _NOT_WESTERN.search(text)):
+    if "\0" not in text and (readings := _east_asian(data)):
+        warnings.warn(
+            f"{path} does not say its encoding, and was read as Western (Latin-1). That garbles it "
+            f"if it is Japanese, Chinese or Korean, as in {readings}, or Cyrillic, as in 'cp1251'. "
+            "Pass encoding.",
+            stacklevel=2,
+        )
+    elif "\0" not in text and (odd := _NOT_WESTERN.search(text)):
         warnings.warn(
             f"{path} does not say its encoding. It was read as Western (Latin-1), which gives "
             f"{text[max(odd.start() - 5, 0) : odd.end() + 5]!r}. If that is wrong, pass encoding, "

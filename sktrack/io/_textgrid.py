@@ -1,21 +1,24 @@
 """Praat's TextGrid files."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from ._text import PathLike, read_text
+from ._foreign import refuse_foreign
+from ._limits import check_limit, read_bytes
+from ._text import PathLike, decode_text
 
 # To Praat a file is a stream of strings, numbers and flags. The names and indices that make the
 # long form readable are comments, so one reader serves both forms.
 _TOKEN = re.compile(
     r"""
-    "(?P<text>[^"]*(?:""[^"]*)*)"
-    | (?P<number>[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?)(?![^\s!])
-    | <(?P<flag>\w+)>
-    | ![^\n]* | \[[^\]\n]*\] | [^\s="\[]+
+    "(?P<text>[^"]*+(?:""[^"]*+)*+)"
+    | (?P<number>[-+]?(?:\d++(?:[.,]\d*+)?|\.\d++)(?:[eE][-+]?\d++)?)(?![^\s!])
+    | <(?P<flag>\w++)>
+    | ![^\n]* | \[[^][\n]*+\] | [^\s="\[]+
     """,
     re.VERBOSE,
 )
@@ -61,9 +64,13 @@ def read_textgrid(path: PathLike, *, encoding: str | None = None) -> pd.DataFram
     1  words  hello    0.4   1.0
     """
     path = Path(path).expanduser()
-    text = read_text(path, encoding)
+    refuse_foreign(path, data := read_bytes(path))
+    text = decode_text(data, path, encoding)
+    check_limit(path, text.count('"') // 2, "rows")  # each has a label in quotes
     header = re.match(r'[^"]*"ooTextFile[^"]*"[^"]*"TextGrid[^"]*"|\s*"(Praat chron)[^"]*"', text)
     if not header:
+        if "ooTextFile" not in text[:200]:
+            refuse_foreign(path, text)
         raise ValueError(
             f"{path} is not a TextGrid: it begins with {text[:60]!r}. For a table of onsets, "
             "use read_annotations."
@@ -107,7 +114,14 @@ class _Tokens:
         return self.take("text", what).replace('""', '"').strip()
 
     def number(self, what: str) -> float:
-        return float(self.take("number", what).replace(",", ".")) + 0.0  # -0 becomes 0
+        value = float(self.take("number", what).replace(",", ".")) + 0.0  # -0 becomes 0
+        if not math.isfinite(value):
+            raise self.error(f"expected {what}, but found {value}.")
+        return value
+
+    def n_tiers(self) -> int:
+        check_limit(self._path, count := self.count("the number of tiers"), "tiers")
+        return count
 
     def count(self, what: str) -> int:
         value = self.number(what)
@@ -117,9 +131,9 @@ class _Tokens:
 
 
 def _tier_by_tier(tokens: _Tokens) -> Iterator[_Row]:
-    names: list[str] = []
+    names: dict[str, int] = {}
     if tokens.take("flag", "<exists>") == "exists":
-        for _ in range(tokens.count("the number of tiers")):
+        for _ in range(tokens.n_tiers()):
             name, points = _tier(tokens, names)
             for _ in range(tokens.count(f"the size of tier {name!r}")):
                 yield _row(tokens, name, points)
@@ -131,18 +145,18 @@ def _tier_by_tier(tokens: _Tokens) -> Iterator[_Row]:
 
 
 def _chronological(tokens: _Tokens) -> Iterator[_Row]:
-    names: list[str] = []
-    tiers = [_tier(tokens, names) for _ in range(tokens.count("the number of tiers"))]
+    names: dict[str, int] = {}
+    tiers = [_tier(tokens, names) for _ in range(tokens.n_tiers())]
     rows = []
     while tokens.next:
         number = tokens.count("the number of a tier")
         if not 1 <= number <= len(tiers):
             raise tokens.error(f"there is no tier {number}; the file has {len(tiers)}.")
         rows.append(_row(tokens, *tiers[number - 1]))
-    yield from sorted(rows, key=lambda row: names.index(row[0]))
+    yield from sorted(rows, key=lambda row: names[row[0]])
 
 
-def _tier(tokens: _Tokens, names: list[str]) -> tuple[str, bool]:
+def _tier(tokens: _Tokens, names: dict[str, int]) -> tuple[str, bool]:
     """Read a tier's head. Return its name, made unique in ``names``, and whether it has points."""
     kind = tokens.text("the class of a tier")
     if kind not in ("IntervalTier", "TextTier", "PointTier"):
@@ -152,7 +166,7 @@ def _tier(tokens: _Tokens, names: list[str]) -> tuple[str, bool]:
     while name in names:
         copy += 1
         name = f"{stem}_{copy}"
-    names.append(name)
+    names[name] = len(names)
     tokens.number(f"the start of tier {name!r}")
     tokens.number(f"the end of tier {name!r}")
     return name, kind != "IntervalTier"

@@ -30,6 +30,18 @@ _XSAMPA_SYMBOL = re.compile(
     + r"|(?P<letter>[a-z])|_[^SZsz]|[_~'-]|(?P<other>.)"
 )
 
+# Praat writes these after a backslash.
+_PRAAT = _pairs(
+    """i- ɨ  u- ʉ  mt ɯ  ic ɪ  yc ʏ  hs ʊ  o/ ø  e- ɘ  o- ɵ  rh ɤ  sw ə  sr ɚ  ef ɛ  oe œ  er ɜ
+    vt ʌ  ct ɔ  ae æ  at ɐ  Oe ɶ  as ɑ  ab ɒ  t. ʈ  d. ɖ  j- ɟ  gs ɡ  gc ɢ  ?g ʔ  b^ ɓ  d^ ɗ  j^ ʄ
+    g^ ɠ  mj ɱ  n. ɳ  nj ɲ  ng ŋ  nc ɴ  ff ɸ  bf β  tf θ  te θ  dh ð  sh ʃ  zh ʒ  s. ʂ  z. ʐ  cc ɕ
+    zc ʑ  c, ç  jc ʝ  gf ɣ  cf χ  ri ʁ  h- ħ  9e ʕ  h^ ɦ  l- ɬ  lz ɮ  hj ɧ  wt ʍ  vs ʋ  rt ɹ  r. ɻ
+    ht ɥ  ml ɰ  bc ʙ  rc ʀ  fh ɾ  f. ɽ  rl ɺ  l. ɭ  yt ʎ  lc ʟ  l~ ɫ  :f ː  .f ˑ  '1 ˈ  '2 ˌ  hr ˞
+    ^h ʰ  ^j ʲ  ^w ʷ  |v \u0329  0v \u0325  ~^ \u0303  li \u0361  nv \u032f  Nv \u032a  cn \u031a
+    :v \u0324  ~v \u0330  +v \u031f  -v \u0320  Tv \u031e  T^ \u031d  0^ \u030a  :^ \u0308
+    N^ \u0306  '^ \u0301  `^ \u0300  -^ \u0304  v^ \u030c  ^^ \u0302  kb ɞ"""
+)
+
 _VOWEL = "[iyɨʉɯuɪʏʊᵻᵿeøɘɵɤoəɚɛœɜɝɞʌɔæɐaɶɑɒ]"
 _GLIDE = "[iyuɪʏʊʉeoəɚɐjwɹ]"
 _MANNERS = {
@@ -53,9 +65,14 @@ class Sound:
     syllabic: bool
 
 
+def from_praat(label: str) -> str:
+    """Turn Praat's backslash trigraphs into IPA."""
+    return re.sub(r"\\(..)", lambda found: _PRAAT.get(found[1], found[0]), label)
+
+
 def parse_ipa(label: str, name: str | None = None) -> Sound | None:
-    """Interpret one phone in IPA, or return None."""
-    plain = re.sub(r"[ˈˌ'.˥-˩]|(?<=\D)[012]$", "", label)
+    """Interpret one phone in IPA, also as Praat spells it, or return None."""
+    plain = re.sub(r"[ˈˌ'.˥-˩]|(?<=\D)[012]$", "", from_praat(label))
     marked = unicodedata.normalize("NFD", plain.translate(_SPELLINGS)).replace("c\u0327", "ç")
     ipa = "".join(c for c in marked if unicodedata.category(c) not in ("Mn", "Lm", "Sk"))
     manner = next((key for key, pattern in _MANNERS.items() if pattern.fullmatch(ipa)), None)

@@ -10,18 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core import Array, check_memory, check_number
+from .._core import Array, check_memory, check_number, check_option, warn
 from .._input import is_sequence, object_array
-
-#: What aligners write, in any letter case, where nobody speaks. None is a word of English or Dutch.
-PAUSES = {
-    *("", "sil", "sp", "pau", "h#", "#", "_", "...", "(...)", "!sil", "<eps>", "<s>", "</s>"),
-    *("<sil>", "<silence>", "<pause>", "<p>", "<p:>", "<nib>", "<noise>"),
-    *("[sil]", "[silence]", "[pause]", "[noise]", "[laughter]"),
-    *("{sil}", "{sl}", "{ns}", "{br}", "{lg}", "{cg}", "{ls}"),
-}
-#: What they write where somebody speaks but the dictionary has no entry.
-UNIDENTIFIED = {"spn", "<spn>", "+spn+", "<unk>", "[unk]", "<usb>", "oov", "<oov>", "{oov}"}
+from ._tokens import PAUSES, bracketed
 
 
 @dataclass(frozen=True)
@@ -56,10 +47,19 @@ class Annotations:
             )
         return self.rows[self.rows["tier"] == found]
 
-    def words(self, tier: str, argument: str = "tier") -> pd.DataFrame:
-        """Return the rows of a tier that are not pauses."""
-        rows = self.tier(tier, argument)
-        return rows[~rows["label"].str.casefold().isin(PAUSES)]
+    def words(self, tier: str, skip_bracketed: bool) -> pd.DataFrame:
+        """Return the rows of a tier that are not pauses, nor noises in brackets if so asked."""
+        rows = self.tier(tier)
+        rows = rows[~rows["label"].str.casefold().isin(PAUSES)]
+        if not check_option(skip_bracketed, "skip_bracketed", (True, False)):
+            return rows
+        kinds = rows["label"].map(bracketed)
+        if others := rows["label"][kinds == "other"].unique().tolist():
+            warn(
+                f"{self.name} has {others[:10]} in brackets, which are not taken for words. If "
+                "they are words, pass skip_bracketed=False."
+            )
+        return rows[~kinds.isin(["silence", "other"])]
 
     def require(self, columns: Sequence[str], argument: str) -> None:
         """Check that the columns which an argument names exist."""

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ._alphabets import PARSERS, Sound, parse_ipa
-from ._annotations import PAUSES, UNIDENTIFIED
+from ._alphabets import PARSERS, Sound, from_praat, parse_ipa
+from ._tokens import PAUSES, UNIDENTIFIED, bracketed
 
 VOWELS = ("short_vowel", "long_vowel")
 CONSONANTS = ("plosive", "fricative", "nasal_approximant")
@@ -52,7 +52,16 @@ def check_table(table: Any) -> dict[str, str]:
 def non_phone(label: str) -> str | None:
     """Return "silence" or "speech" for the labels that aligners use besides phones."""
     key = label.casefold().removesuffix("_s")
-    return "silence" if key in _SILENCES else "speech" if key in _SPEECH else None
+    kind = "silence" if key in _SILENCES else "speech" if key in _SPEECH else bracketed(label)
+    return None if kind == "other" else kind
+
+
+def new_since_first_release(label: str) -> bool:
+    """Tell whether the first release did not know a label: one in brackets, or with a trigraph."""
+    listed = label.casefold().removesuffix("_s") in _SILENCES | _SPEECH
+    return not listed and bool(
+        non_phone(label) or (from_praat(label) != label and parse_ipa(label))
+    )
 
 
 def table_key(label: str, table: Mapping[str, str]) -> str | None:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +30,7 @@ from ._phones import (
     check_table,
     classify,
     guess_language,
+    new_since_first_release,
     non_phone,
     table_key,
 )
@@ -150,6 +151,7 @@ class PhoneticFeatures(AnnotationTransformer):
         self.alphabet_, self.language_, phones = self._interpret(as_annotations(X), fitted=False)
         spoken = (phone for phone in phones.values() if phone.kind in _VOWEL + _CONSONANT)
         self.inventory_ = sorted({phone.name for phone in spoken})
+        self._reads_brackets = True
         return self
 
     def transform(self, X: Any) -> Array:
@@ -199,9 +201,9 @@ class PhoneticFeatures(AnnotationTransformer):
         self, tables: list[Annotations], fitted: bool
     ) -> tuple[str | None, str, dict[str, Phone]]:
         """Return the alphabet, the language, and the meaning of each label."""
-        own = check_table(self.table)
         tiers = [(t, t.tier(self.tier)) for t in tables if self._given_syllables(t) is None]
         labels = {label for _, rows in tiers for label in rows["label"].unique()}
+        own = self._own_classes(labels if fitted and self.unknown == "warn" else ())
         rest = {label for label in labels if table_key(label, own) is None and not non_phone(label)}
         alphabet, language = self.alphabet, self.language
         if alphabet == "auto":
@@ -228,6 +230,14 @@ class PhoneticFeatures(AnnotationTransformer):
                 f"{list(_LEVELS['broad'])}."
             )
         return alphabet, language, known
+
+    def _own_classes(self, labels: Iterable[str]) -> dict[str, str]:
+        """Return ``table``, and for a first-release model the labels that it took for speech."""
+        own = check_table(self.table)
+        if hasattr(self, "alphabet_") and not hasattr(self, "_reads_brackets"):
+            unknown = (x for x in labels if new_since_first_release(x) and not table_key(x, own))
+            return dict.fromkeys(unknown, "speech") | own
+        return own
 
     def _warn_of_unseen(self, phones: dict[str, Phone]) -> None:
         # Not an error, because a rare phone often falls in the test fold alone.
@@ -286,7 +296,7 @@ class PhoneticFeatures(AnnotationTransformer):
         return rows.loc[self._sounding(rows)]
 
     def _sounding(self, rows: pd.DataFrame) -> list[bool]:
-        own = check_table(self.table)
+        own = self._own_classes(rows["label"].unique())
         return [own.get(label, non_phone(label)) != "silence" for label in rows["label"]]
 
     def _sibling(self, table: Annotations, *names: str) -> str | None:

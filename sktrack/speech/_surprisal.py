@@ -10,8 +10,9 @@ import pandas as pd
 
 from .._core import Array
 from .._input import AnnotationTransformer, is_sequence
-from ._annotations import UNIDENTIFIED, Annotations, as_annotations, describe
+from ._annotations import Annotations, as_annotations, describe
 from ._language_model import LanguageModel
+from ._tokens import UNIDENTIFIED, bracketed
 
 
 def word_surprisal(
@@ -95,6 +96,8 @@ class WordSurprisal(AnnotationTransformer):
         Where torch runs the model.
     keep_start : bool
         Begin every window with the start token, as many models need.
+    skip_bracketed : bool
+        Take noises in any brackets, such as ``{pause}`` or ``<vocnoise>``, for pauses.
 
     Examples
     --------
@@ -104,7 +107,7 @@ class WordSurprisal(AnnotationTransformer):
     >>> trials = lexical.fit_transform(tables)  # doctest: +SKIP
     """
 
-    _before_added: ClassVar = {"keep_start": False}
+    _before_added: ClassVar = {"keep_start": False, "skip_bracketed": False}
 
     def __init__(
         self,
@@ -116,9 +119,11 @@ class WordSurprisal(AnnotationTransformer):
         stride: int | None = None,
         device: str = "cpu",
         keep_start: bool = True,
+        skip_bracketed: bool = True,
     ) -> None:
         self.model = model
         self.tier = tier
+        self.skip_bracketed = skip_bracketed
         self.text = text
         self.context = context
         self.stride = stride
@@ -147,12 +152,17 @@ class WordSurprisal(AnnotationTransformer):
 
     def _words(self, table: Annotations) -> pd.DataFrame:
         table.require([self.text], "text")
-        words = table.words(self.tier)
+        words = table.words(self.tier, self.skip_bracketed)
         _check_words(words[self.text], table.name)
         return words
 
+    def _is_unknown(self, word: str) -> bool:
+        return word.casefold() in UNIDENTIFIED or (
+            self.skip_bracketed and bracketed(word) == "speech"
+        )
+
     def _score(self, model: LanguageModel, table: Annotations, words: pd.DataFrame) -> Array:
-        hidden = np.array([w.strip().casefold() in UNIDENTIFIED for w in words[self.text]], bool)
+        hidden = np.array([self._is_unknown(word.strip()) for word in words[self.text]], bool)
         scores = model.surprisal([word.strip() for word in words.loc[~hidden, self.text]])
         bits = np.full(len(table.rows), np.nan)
         bits[words.index[~hidden]] = scores

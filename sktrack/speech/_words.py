@@ -1,7 +1,7 @@
 """Lexical predictors from forced alignments."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class WordFeatures(AnnotationTransformer):
     ----------
     .. [1] Karunathilake, Kulasingham and Simon (2023), "Neural tracking measures of speech
        intelligibility: Manipulating intelligibility while keeping acoustics unchanged".
+    skip_bracketed : bool
+        Take noises in any brackets, such as ``{pause}`` or ``<vocnoise>``, for pauses.
 
     Examples
     --------
@@ -57,6 +59,8 @@ class WordFeatures(AnnotationTransformer):
            [2.5, 0. , 0. , 9. , 0. ]])
     """
 
+    _before_added: ClassVar = {"skip_bracketed": False}
+
     def __init__(
         self,
         sfreq: float,
@@ -64,11 +68,13 @@ class WordFeatures(AnnotationTransformer):
         *,
         onsets: bool = True,
         tier: str = "words",
+        skip_bracketed: bool = True,
     ) -> None:
         self.sfreq = sfreq
         self.columns = columns
         self.onsets = onsets
         self.tier = tier
+        self.skip_bracketed = skip_bracketed
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the tables. Nothing is learned."""
@@ -107,7 +113,7 @@ class WordFeatures(AnnotationTransformer):
 
     def _encode(self, table: Annotations, columns: list[str], sfreq: float) -> Array:
         table.require(columns, "columns")
-        words = table.words(self.tier)
+        words = table.words(self.tier, self.skip_bracketed)
         check_durations(words, table.name, longest=60)
         heights = [1.0] * bool(self.onsets) + [numbers(words, c, table.name) for c in columns]
         trial = table.zeros(len(heights), sfreq)

@@ -186,3 +186,74 @@ def test_cells_that_a_spreadsheet_spoiled(tmp_path, cell, shown):
     path = workbook(tmp_path / "a.xlsx", s=[HEADER, ["a", 1, cell]])
     with pytest.raises(ValueError, match=f"sheet 's', row 2: column 'duration' has '{shown}"):
         read_annotations(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("word,onset,Duration (ms)\na,0.25,300\nb,0.55,250", {}, [0.25, 0.55, 0.55, 0.8]),
+        ("cue,onset,Duration (ms)\na,250,300\nb,550,250", {}, [0.25, 0.55, 0.55, 0.8]),
+        ("word,Onset (ms),Duration\na,250,0.3\nb,550,0.25", {}, [0.25, 0.55, 0.55, 0.8]),
+        ("word,onset,dur\na,0.25,300", {"unit": {"start": "s", "duration": "ms"}}, [0.25, 0.55]),
+        ("Word,Onset (ms),Duration (ms)\n,ms,ms\na,250,300", {}, [0.25, 0.55]),
+        ("word,onset (min),duration\na,1.5,2 s", {}, [90, 92]),
+        ("word,t_min,t_max\na,1.5,2", {}, [1.5, 2]),
+        ("word,start_sample,end_sample\na,100,150", {"sfreq": 100}, [1, 1.5]),
+        ("word,start,end\na,100,150", {"sfreq": 100}, [1, 1.5]),
+        ("type\tlatency\tduration\na\t129\t64", {"sfreq": 128}, [1, 1.5]),
+        ("type\tlatency\na\t0.25\nb\t1", {}, [0.25, 0.25, 1, 1]),
+    ],
+)
+def test_a_unit_belongs_to_its_own_column(read, text, options, expected):
+    assert read(text, **options)[["start", "stop"]].to_numpy().ravel().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "argument"),
+    [
+        ("onset,label\n250.5,a\n560.25,b", "unit"),
+        ("onset,word\n250,a", "unit"),
+        ("onset,duration,word\n0.25,300,a\n0.55,250,b\n0.8,100,c", "unit"),
+        ("onset (s),duration\n0.25,300\n0.55,250", "unit"),
+        ("onset,duration (ms)\n60,20\n120,20", "unit"),
+        ("onset (frames)\n3", "sfreq"),
+        ("type\tlatency\na\t12.5\nb\t31", "sfreq"),
+        ("word\tonset (ms)\na\t850\nb\t1.250", "decimal"),
+        ("word,onset (ms)\na,1.250\nb,2.500", "decimal"),
+        ("0.25,0.55,once\n0.9,1.25,time", "start"),
+        ("0.9,1.25,time\n1.3,1.5,flies", "start"),
+    ],
+)
+def test_what_could_go_two_ways_is_asked(read, text, argument):
+    with pytest.raises(ValueError, match=argument):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "count"),
+    [
+        ("word,onset", "no rows", 0),
+        ("word,onset,offset\na,1,2\n's,,\nb,2,3", "line 3.*left out", 2),
+        ("word,onset\na,1\nb,2\nword,onset,end\nc,3,4", "line 2: 2 row.* above the header", 1),
+    ],
+)
+def test_no_table_is_shortened_without_a_word(read, text, message, count):
+    with pytest.warns(UserWarning, match=message):
+        assert len(read(text)) == count
+
+
+def test_a_type_that_is_the_only_text_is_the_label(read):
+    assert read("type,onset\nword,1").iloc[0].tolist() == ["", "word", 1, 1]
+
+
+def test_a_quote_that_never_closes_swallows_no_rows(read):
+    assert len(read('onset,word,x\n1,"Well\n2,time,5\n3,flies')) == 3
+
+
+@given(
+    st.lists(st.floats(-1e6, 1e6), min_size=1), st.sampled_from(".,"), st.sampled_from(["", " dB"])
+)
+def test_numbers_read_by_shape_equal_those_read_one_by_one(read, values, decimal, unit):
+    cells = [repr(value).replace(".", decimal) + unit for value in values]
+    text = "onset;x\n" + "".join(f"1;{cell}\n" for cell in cells)
+    assert read(text, decimal=decimal)["x"].tolist() == values

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import soundfile
@@ -60,4 +62,15 @@ def test_bad_files(tmp_path):
         assert len(read_audio(path)[0]) == 1000
     soundfile.write(path, TONE[:0], 8000)
     with pytest.raises(ValueError, match="no samples"):
+        read_audio(path)
+
+
+@pytest.mark.parametrize("kind", ["WAV", "RF64", "W64", "AIFF", "AU", "NIST", "MP3", "OGG"])
+def test_a_file_that_was_cut_off_warns_and_a_whole_one_does_not(tmp_path, kind):
+    noise = 0.05 * np.random.default_rng(0).standard_normal(64000)
+    soundfile.write(path := tmp_path / "sound", noise, 16000, format=kind)
+    with warnings.catch_warnings(action="error"):
+        assert len(read_audio(path)[0]) == 64000
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.warns(UserWarning, match="cut off"):
         read_audio(path)

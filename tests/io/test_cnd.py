@@ -215,3 +215,11 @@ def test_bad_files(write, tmp_path):
         read_cnd(write([trial.T for trial in noise([9, 10], 2)], {"env": noise([9, 10], 1)}))
     with pytest.raises(ValueError, match=r"no feature 'x'.*\['env'\]"):
         read_cnd(write(noise([9], 2), {"env": noise([9], 1)}), features=["x"])
+
+
+def test_more_stimuli_than_trials_are_not_taken_for_features(write):
+    stimuli, unnamed = noise([64] * 4, 1), {"names": EMPTY}
+    with pytest.raises(ValueError, match="4 cells, but 1 features"):
+        read_cnd(write(noise([64] * 2, 3), {"a": stimuli}, stim=unnamed))
+    found = read_cnd(write(noise([64] * 2, 3), {"a": stimuli[:2], "b": stimuli[2:]}, stim=unnamed))
+    assert_trials(found.stim["feature_2"], stimuli[2:])

@@ -252,3 +252,4 @@ def test_a_file_from_before_a_parameter_gets_the_behaviour_of_its_time():
     model = load_model(FOLDER / "MultiDecoderSRT.sktrack")
     assert (model.mu, model.standardize) == ("block", True)
     assert load_model(FOLDER / "WordSurprisal.sktrack").keep_start is False
+    assert load_model(FOLDER / "WordFeatures.sktrack").skip_bracketed is False

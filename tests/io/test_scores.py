@@ -98,3 +98,35 @@ def test_a_workbook_reads_as_it_looks(tmp_path):
 def test_one_condition_in_two_spellings_is_a_duplicate(read):
     with pytest.raises(ValueError, match="line 3: listener 'a' is a duplicate"):
         read("id,snr,correct\na,0,1\na,0.0,2", by="snr")
+
+
+@pytest.mark.parametrize("cells", [("85%", "0.7"), ("5 ms", "5 s"), ("5 ms", "7"), ("5 dB", "5%")])
+def test_mixed_units(read, cells):
+    with pytest.raises(ValueError, match="units .*differ"):
+        read(text := "id,x\na,{}\nb,{}".format(*cells), column="x")
+    with pytest.warns(UserWarning, match="read as text"):
+        assert read(text)["x"].tolist() == list(cells)
+
+
+def test_a_unit_that_is_written_once(read):
+    assert read("id,x\na,85%\nb,70", column="x").tolist() == [85, 70]
+
+
+def test_signs_and_decimals_tell_columns_apart(read):
+    text = "id;–5 dB;2,5 dB\na;20;50"
+    assert [read(text, column=name)["a"] for name in ("-5 dB", "2.5 dB")] == [20, 50]
+    for name in ("5 dB", "25 dB"):
+        with pytest.raises(ValueError, match="no column"):
+            read(text, column=name)
+
+
+def test_summaries_below_groups_and_listeners_with_such_initials(read):
+    text = "id,x\nSE,1\nb,2\nMean,1.5\nStd. Dev.,1\nc,3\nAverage,3\nN,1"
+    with pytest.warns(UserWarning, match="summaries"):
+        assert read(text).index.tolist() == ["SE", "b", "c"]
+    assert read("id,x\na,1\nMax,2", ["Max"], "x").tolist() == [2]
+
+
+def test_a_condition_called_none(read):
+    scores = read("id,snr,x\na,-5,20\na,none,99", column="x", by="snr")
+    assert scores.loc["a"].to_dict() == {"-5": 20, "none": 99}

@@ -2,17 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import call
+from typing import Any
 
+import numpy as np
+
+from ..._core import Array
 from ._cells import Cell
 
+MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‒‑‐﹣－", "-"))
 _MISSING = {"", "n/a", "na", "nan", "n.a.", "n.d.", "null", "none", "missing", "-", "–", "—", "."}
 _NUMBER = re.compile(
     r"'?(?P<sign>[-+]?) ?(?P<digits>\d+(?:[.,]\d+|[ '’]\d{3})*[.,]?|[.,]\d+)"
-    r"(?P<exponent>e[-+]?\d+)? ?(?P<unit>%|db(?: snr| hl| spl)?|ms|s|sec)?"
+    r"(?P<exponent>e[-+]?\d+)? ?(?P<unit>%|db(?: snr| hl| spl)?|ms(?:ec)?|s|secs?|min|us|μs|h)?"
 )
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
+_ERRORS = ("#N/A", "#DIV/0!")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -42,21 +49,23 @@ class Written:
 
 def is_missing(cell: Cell) -> bool:
     """Tell whether a cell says that there is no number."""
-    return isinstance(cell, str) and (cell.casefold() in _MISSING or cell in ("#N/A", "#DIV/0!"))
+    return isinstance(cell, str) and (cell.casefold() in _MISSING or cell in _ERRORS)
 
 
 def parse_number(cell: Cell) -> Written | None:
     """Read a number, or return None if the cell holds something else."""
     if not isinstance(cell, str):
         return Written(repr(cell), mark=".")
-    text = unicodedata.normalize("NFKC", cell).casefold().replace("−", "-").replace("–", "-")
+    if len(cell) > 400:
+        return None
+    text = unicodedata.normalize("NFKC", cell.translate(MINUS_SIGNS)).casefold()
     if re.fullmatch("[-+]?inf(inity)?", text):
         return Written(text)
     if not (match := _NUMBER.fullmatch(text)):
         return None
     digits = re.sub(r"[^\d.,]", "", match["digits"])
     text = match["sign"] + digits + (match["exponent"] or "")
-    unit = (match["unit"] or "").replace("sec", "s")
+    unit = (match["unit"] or "").replace("secs", "s").replace("sec", "s").replace("μ", "u")
     if digits.isdigit():
         return Written(text, unit)
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", match["digits"]) and not match["exponent"]:
@@ -69,20 +78,18 @@ def parse_number(cell: Cell) -> Written | None:
 
 def parse_time(cell: Cell) -> Written | None:
     """Read a number, or a clock time such as 1:02.5 in seconds."""
-    if clock := _CLOCK.fullmatch(str(cell)):
-        hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
-        return Written(repr(3600 * hours + 60 * minutes + seconds), "s", ".")
+    if isinstance(cell, str) and len(cell) < 40 and _CLOCK.fullmatch(cell):
+        return Written(repr(_clock_seconds(cell)), "s", ".")
     return parse_number(cell)
 
 
-def proven_marks(cells: Iterable[Cell]) -> set[str]:
-    """Return the decimal marks that some cells prove. A workbook's own numbers prove none."""
-    numbers = (parse_number(cell) for cell in cells if isinstance(cell, str))
-    return {number.mark for number in numbers if number and number.mark}
-
-
 def settle_mark(
-    doubt: str, column: list[Written], in_column: set[str], in_file: set[str], sep: str | None
+    doubt: str,
+    column: list[Written],
+    in_column: set[str],
+    in_file: set[str],
+    sep: str | None,
+    often_whole: bool,
 ) -> str | None:
     """Return the decimal mark for the spellings in doubt, or None if nothing decides it."""
     other = _OTHER[doubt]
@@ -94,6 +101,99 @@ def settle_mark(
     whole = any(re.fullmatch(r"-?\d{3}", number.text) for number in column)
     if in_file == {other}:
         return other if whole else None
+    if not in_file and (often_whole or (whole and sep != ",")):
+        return None
     if doubt == ".":
-        return None if whole and sep == ";" and not in_file else "."
-    return "," if in_file == {","} or (sep == ";" and not in_file and not whole) else None
+        return "."
+    return "," if in_file == {","} or (sep == ";" and not in_file) else None
+
+
+class Spellings:
+    """A column's cells by their shape, in which every digit but a leading 0 is a 1.
+
+    Even a long column has few shapes, and cells of one shape are all read in the same way.
+    """
+
+    def __init__(self, cells: Sequence[Any]) -> None:
+        self.cells = cells
+        all_text = set(map(type, cells)) == {str}
+        texts = cells if all_text else [cell for cell in cells if isinstance(cell, str)]
+        self.shapes: list[Any] = _shapes("\0".join(texts)).split("\0")
+        if len(self.shapes) != len(texts):  # a cell holds that character
+            self.shapes = list(map(_shapes, texts))
+        if not all_text:
+            shapes = iter(self.shapes)
+            self.shapes = [next(shapes) if isinstance(cell, str) else 1.0 for cell in cells]
+        self.distinct = list(dict.fromkeys(self.shapes))
+
+    def index(self, shape: Cell) -> int:
+        """Return the first row with a shape."""
+        return self.shapes.index(shape)
+
+    def first(self, shape: Cell) -> Cell:
+        """Return the cell of that row."""
+        return self.cells[self.index(shape)]
+
+    def numbers(self) -> list[Written]:
+        """Return the shapes that are numbers in text. A workbook's own prove nothing."""
+        texts = (s for s in self.distinct if isinstance(s, str) and not s.isalpha())
+        return list(filter(None, map(parse_number, texts)))
+
+    def proven_marks(self) -> set[str]:
+        """Return the decimal marks that some cells prove."""
+        return {number.mark for number in self.numbers() if number.mark}
+
+    def convert(
+        self,
+        written: dict[Cell, Written | None],
+        marks: dict[str | None, str],
+        parse: Callable[[Cell], Any],
+    ) -> tuple[Array, Array]:
+        """Return the values and units, given what each shape is and the mark for each doubt."""
+        readers = {shape: _reader(shape, n, marks, parse) for shape, n in written.items()}
+        kinds = set(readers.values())
+        if kinds == {float}:
+            values = list(map(float, self.cells))
+        elif kinds <= {float, _with_comma} and kinds:
+            values = list(map(float, " ".join(self.cells).replace(",", ".").split()))
+        else:
+            values = list(map(call, map(readers.__getitem__, self.shapes), self.cells))
+        units = {shape: number.unit if number else "" for shape, number in written.items()}
+        if not any(units.values()):
+            return np.array(values, dtype=float), np.full(len(values), "")
+        return np.array(values, dtype=float), np.array([units[shape] for shape in self.shapes])
+
+
+def _shapes(text: str) -> str:
+    codes = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
+    digits = (codes >= ord("0")) & (codes <= ord("9"))
+    ones = digits & ((codes != ord("0")) | np.append(False, digits[:-1]))
+    return np.where(ones, np.uint8(ord("1")), codes).tobytes().decode(errors="surrogatepass")
+
+
+def _reader(
+    shape: Cell, number: Written | None, marks: dict[str | None, str], parse: Callable[[Cell], Any]
+) -> Callable[[Any], float]:
+    """Return the quickest function that reads the cells of one shape."""
+    if number is None:
+        return lambda cell: np.nan
+    if not isinstance(shape, str):
+        return lambda cell: float(cell) if abs(cell) < 1e308 else np.inf
+    if ":" in shape:
+        return _clock_seconds
+    mark = number.mark or marks[number.doubt]
+    if shape.casefold().startswith(number.text) and _OTHER[mark] not in number.text:
+        size = len(number.text)
+        if size == len(shape):
+            return float if mark == "." else _with_comma
+        return lambda cell: float(cell[:size].replace(",", "."))
+    return lambda cell: parse(cell).value(mark)
+
+
+def _with_comma(cell: str) -> float:
+    return float(cell.replace(",", "."))
+
+
+def _clock_seconds(cell: str) -> float:
+    *hours, minutes, seconds = cell.replace(",", ".").split(":")
+    return (3600 * float(hours[0]) if hours else 0.0) + 60 * float(minutes) + float(seconds)

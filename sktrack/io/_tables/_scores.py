@@ -2,20 +2,31 @@
 
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..._core import Array, check_option, warn
+from .._limits import check_limit
 from .._text import PathLike
 from ._cells import Cell
-from ._table import Table, key, read_table, same_name
+from ._header import find_header, make_table, no_header, open_table
+from ._numbers import parse_number
+from ._table import Table, key, mixed_units, same_name
 
 _PERSON = "subject|subj|sub|participant|listener|proefpersoon|proband|pp"
 _USUAL = [f"({_PERSON}|patient)s?( ?(id|code|no|nr|number))?", "[ps]?id", "code|name"]
-_SUMMARIES = {"mean", "average", "median", "total", "sum", "sd", "std", "sem", "min", "max"}
+_SUMMARY = re.compile(
+    "((grand|group|overall) )?(means?|average|avg|median|total|sum|gemiddelde|mittelwert|moyenne"
+    "|variance|range|count|(standard|std?) ?(dev|err)[a-z]*)( (sd|sem?|all))?"
+)
+# These may be a listener's initials or name too.
+_SHORT_SUMMARY = re.compile("sd|std|sem?|min(imum)?|max(imum)?|m|n|mdn|var|iqr|(95 )?ci( .*)?")
 
 
 def read_scores(
@@ -75,32 +86,28 @@ def read_scores(
     """
     if isinstance(listeners, str | set | frozenset) or not isinstance(listeners, Iterable | None):
         raise TypeError(f"listeners must be a list of ids or of Listener, but is {listeners!r}.")
-    lacking = "a column such as 'subject' or 'id'. Name yours with id_column=."
-    table = read_table(
-        Path(path).expanduser(),
-        lambda row: any(_names_ids(cell, id_column) for cell in row),
-        f"the column {id_column!r}." if id_column else lacking,
-        sheet=sheet,
-        sep=sep,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    check_option(decimal, "decimal", (None, ".", ","))
+    wanted = [
+        getattr(listener, "id", listener) for listener in (() if listeners is None else listeners)
+    ]
+    table = _find_table(Path(path).expanduser(), id_column, sheet, sep, decimal, encoding)
     id_name = str(table.find("id_column", id_column, _USUAL))
     by_name = table.find("by", by)
-    table = _listener_rows(table, id_name)
-    ids = _check_ids(table, id_name, by_name)
+    table = _listener_rows(table, id_name, wanted)
+    conditions = _conditions(table, by_name) if by_name else None
+    ids = _check_ids(table, id_name, conditions)
     if column is None:
-        values = {name.lower(): table.values(name) for name in table.cells if name != id_name}
+        others = table.without([id_name, by_name]).columns
+        values = {name.lower(): table.values(name) for name in others}
     else:
         name = _find_score(table, column)
-        values = {name.lower(): table.numbers(name)[0]}
+        values = {name.lower(): _scores_of(table, name)}
     scores = pd.DataFrame(values, pd.Index(ids, name="id"))
-    if by_name is not None:
-        conditions = pd.Index(table.values(by_name), name=by_name.lower())
-        scores = scores.drop(columns=by_name.lower(), errors="ignore")
-        scores = scores.set_index(conditions, append=True).unstack().loc[scores.index.unique()]
+    if by_name is not None and ids:
+        check_limit(table.path, len(set(ids)) * len(set(conditions or ())) * len(values), "cells")
+        scores = scores.set_index(pd.Index(conditions, name=by_name.lower()), append=True)
+        scores = scores.unstack().loc[list(dict.fromkeys(ids))]
     if listeners is not None:
-        wanted = [getattr(listener, "id", listener) for listener in listeners]
         rows = _match(wanted, list(scores.index), table.path)
         scores = scores.loc[rows].set_axis(pd.Index(wanted, name="id"))
     if column is None:
@@ -108,6 +115,42 @@ def read_scores(
     if gaps := list(scores.index[scores.isna().any(axis=1)]):
         warnings.warn(f"{path} has no {column!r} for {gaps}. They get NaN.", stacklevel=2)
     return scores[name.lower()]
+
+
+def _find_table(
+    path: Path,
+    id_column: str | None,
+    sheet: str | int | None,
+    sep: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> Table:
+    def rank(row: list[Cell]) -> int:
+        return any(_names_ids(cell, id_column) for cell in row)
+
+    source = open_table(path, sheet, sep, encoding)
+    if (found := find_header(source, path, rank, numbered_columns=True)) is None:
+        usual = "a column such as 'subject' or 'id'. Name yours with id_column=."
+        raise no_header(source, path, f"the column {id_column!r}." if id_column else usual)
+    table = make_table(path, *found, decimal)
+    if not table.lines:
+        warn(f"{path} has no rows below its header, so the table is empty.")
+    return table
+
+
+def _scores_of(table: Table, name: str) -> Array:
+    values, units = table.numbers(name)
+    if problem := mixed_units(values, units):
+        raise ValueError(f"{table.path}: column {name!r} is ambiguous, as {problem}. Use one unit.")
+    return values
+
+
+def _conditions(table: Table, name: str) -> list[Any]:
+    """Return numbers if all are, and otherwise text, in which "none" is a condition too."""
+    if "" in (texts := table.texts(name)):
+        raise ValueError(f"{table.where(texts.index(''))}: the row has no {name!r}. Fill it in.")
+    numeric = all(map(parse_number, table.spellings(name).distinct))
+    return list(table.values(name)) if numeric else texts
 
 
 def _names_ids(cell: Cell, given: str | None) -> bool:
@@ -118,49 +161,57 @@ def _names_ids(cell: Cell, given: str | None) -> bool:
 
 def _find_score(table: Table, column: str) -> str:
     """Find a column by its name, with or without the unit in brackets."""
-    fitting = [name for name in table.cells if same_name(re.sub(r"[(\[].*", "", name), column)]
-    exact = any(same_name(name, column) for name in table.cells)
+    fitting = [name for name in table.columns if same_name(re.sub(r"[(\[].*", "", name), column)]
+    exact = any(same_name(name, column) for name in table.columns)
     return fitting[0] if len(fitting) == 1 and not exact else str(table.find("column", column))
 
 
-def _listener_rows(table: Table, id_name: str) -> Table:
-    """Leave out the means and totals that stand below a table."""
-    end = len(table.cells)
-    while end and key(table.cells[id_name].iloc[end - 1]) in _SUMMARIES:
-        end -= 1
-    if summaries := table.texts(id_name)[end:]:
-        warnings.warn(
-            f"{table.where(table.cells.index[end])}: {summaries} are left out, as summaries "
-            "rather than listeners.",
-            stacklevel=3,
+def _listener_rows(table: Table, id_name: str, wanted: list[Any]) -> Table:
+    """Leave out the means and totals below a table, or below its groups."""
+    ids, asked = table.texts(id_name), {str(id_).casefold() for id_ in wanted}
+    words = {t: key(t) for t in set(ids) if t.casefold() not in asked and not t[-1:].isdigit()}
+    clear = {text for text, own in words.items() if _SUMMARY.fullmatch(own)}
+    short = {text for text, own in words.items() if _SHORT_SUMMARY.fullmatch(own)}
+    summary, row = np.zeros(len(ids), bool), 0
+    for is_like, run in groupby(ids, (clear | short).__contains__):
+        texts = list(run)
+        # A short one counts beside a clear one, or at the end.
+        summary[row : row + len(texts)] = is_like and (
+            not clear.isdisjoint(texts) or row + len(texts) == len(ids)
         )
-    return replace(table, cells=table.cells.iloc[:end])
+        row += len(texts)
+    if summary.any():
+        rows = np.flatnonzero(summary)
+        warn(
+            f"{table.where(rows[0])}: {[ids[k] for k in rows[:20]]} are left out, as summaries "
+            "rather than listeners. Name a listener in listeners to keep them."
+        )
+    return table.keep(~summary)
 
 
-def _check_ids(table: Table, id_name: str, by_name: str | None) -> list[str]:
+def _check_ids(table: Table, id_name: str, by: list[Any] | None) -> list[str]:
     """Return the ids, each spelled as on its first row."""
     spellings: dict[str, str] = {}
     ids = [spellings.setdefault(text.casefold(), text) for text in table.texts(id_name)]
-    conditions = map(str, table.values(by_name)) if by_name else [""] * len(ids)
     seen: dict[tuple[str, str], int] = {}
-    for line, id_, condition in zip(table.cells.index, ids, conditions, strict=True):
+    for row, (id_, condition) in enumerate(zip(ids, by or [""] * len(ids), strict=True)):
         if not id_:
             raise ValueError(
-                f"{table.where(line)}: the row has no id in column {id_name!r}. Fill it in, or "
+                f"{table.where(row)}: the row has no id in column {id_name!r}. Fill it in, or "
                 "remove the row."
             )
-        if (first := seen.setdefault((id_, condition), line)) != line:
-            advice = "" if by_name else ", or pass by= with the column that tells them apart"
+        if (first := seen.setdefault((id_, condition), row)) != row:
+            advice = "" if by else ", or pass by= with the column that tells them apart"
             raise ValueError(
-                f"{table.where(line)}: listener {id_!r} is a duplicate of line {first}. Remove "
-                f"one of the rows{advice}."
+                f"{table.where(row)}: listener {id_!r} is a duplicate of line "
+                f"{table.lines[first]}. Remove one of the rows{advice}."
             )
     return ids
 
 
 def _essence(id_: Any) -> tuple[str | int, ...]:
     """Return the letters and numbers of an id, without a prefix that only means "subject"."""
-    text = f"{id_:.15g}" if isinstance(id_, float) else str(id_).casefold()
+    text = f"{id_:.15g}" if isinstance(id_, float) else str(id_)[:1000].casefold()
     parts = [int(p) if p.isdecimal() else p for p in re.findall(r"\d+|[^\W\d_]+", text)]
     while len(parts) > 1 and re.fullmatch(f"{_PERSON}|s|id", str(parts[0])):
         del parts[0]
@@ -169,11 +220,13 @@ def _essence(id_: Any) -> tuple[str | int, ...]:
 
 def _match(wanted: list[Any], ids: list[str], path: Path) -> list[str]:
     """Return the id in the file of each wanted listener."""
-    exact, essences = {id_.casefold(): id_ for id_ in ids}, {id_: _essence(id_) for id_ in ids}
+    exact, by_essence = {id_.casefold(): id_ for id_ in ids}, defaultdict(list)
+    for id_ in ids:
+        by_essence[_essence(id_)].append(id_)
     matches: dict[Any, list[str]] = {}
     for listener in dict.fromkeys(wanted):
         same, essence = exact.get(str(listener).casefold()), _essence(listener)
-        matches[listener] = [same] if same else [i for i in ids if essences[i] == essence]
+        matches[listener] = [same] if same else by_essence[essence]
     if absent := [listener for listener, found in matches.items() if not found]:
         raise ValueError(
             f"{path} has no row for the listeners {absent}. Its ids are {ids[:30]}. Add the "

@@ -1,0 +1,150 @@
+"""Which column holds the start, the label and so on, in any table and in the known kinds."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._core import warn
+from ._cells import Cell
+from ._table import Table, key, same_name
+from ._times import UNIT_PATTERN
+
+Given = dict[str, str | None]
+
+SEGMENT = "(word|phone|phoneme|syllable)"
+
+
+def _time_names(words: str) -> list[str]:
+    plain = f"({words})( ?time)?{UNIT_PATTERN}"
+    return [plain, f"({SEGMENT}|event|t|time) ?{plain}"]
+
+
+# Patterns for the usual names of each column, the likeliest first.
+_USUAL = {
+    "start": [
+        *_time_names("onset|start|beginn?|[xt] ?min"),
+        f"(time|timestamp|latency){UNIT_PATTERN}",
+        "samples?",
+    ],
+    "stop": _time_names("offset|stop|end|ende|einde|[xt] ?max"),
+    "duration": _time_names("duration|dur|duur|dauer"),
+    "label": [
+        "labels?",
+        f"{SEGMENT}s?|woord|wort",
+        "text|annotation|token",
+        "trial ?type|description",
+        "value|event|marker",
+    ],
+    "tier": ["tier( ?name)?"],
+}
+_ELAN_TIME = "(begin time|end time|duration) (ss msec|hh mm ss ms|msec|pal.*|ntsc.*)"
+_MFA = ["begin", "end", "label", "type", "speaker"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table with the column of each role, and the unit and tier that its format prescribes."""
+
+    table: Table
+    columns: dict[str, str]
+    unit: str | None = None
+    tier: str = ""
+
+
+def rank(row: list[Cell], given: Given) -> int:
+    """Count the roles that a row has names for; 0 if the start is not among them."""
+    keys = list(map(key, row))
+
+    def has(role: str) -> bool:
+        if (name := given[role]) is not None:
+            return any(same_name(cell, name) for cell in row)
+        return any(map(re.compile("|".join(_USUAL[role])).fullmatch, keys))
+
+    return sum(map(has, given)) if has("start") else 0
+
+
+def any_table(table: Table, given: Given) -> Layout:
+    """Find the columns by their names, and by the rules of MFA or ELAN where those fit."""
+    if table.fitting(_ELAN_TIME) and not given["start"]:
+        table = _from_elan(table, given)
+    columns = _named(table, given)
+    if "tier" not in columns and ("label" in columns or table.fitting("|".join(_USUAL["label"]))):
+        table, columns = _with_type_as_tier(table, columns)
+    # Naming one kind of end overrules the other.
+    settled = {*columns, *(("stop", "duration") if given["stop"] or given["duration"] else ())}
+    for role in (role for role in given if role not in settled):
+        if name := table.without(columns.values()).find(role, None, _USUAL[role]):
+            columns[role] = name
+    if "label" not in columns:
+        if len(texts := _text_columns(table, columns)) > 1:
+            raise ValueError(
+                f"{table.path} is ambiguous: label could be any of the columns {texts[:20]}. "
+                f"Choose one, as in label={texts[0]!r}."
+            )
+        columns.update(("label", name) for name in texts)
+    if "start" not in columns:
+        raise ValueError(f"{table.path} has no column left for the start. Name it with start=.")
+    return Layout(table, columns, "s" if list(map(key, table.columns))[:5] == _MFA else None)
+
+
+def bids_events(table: Table, given: Given) -> Layout:
+    """Only ``onset`` and ``duration`` are times, in seconds. Any other column is free."""
+    columns = {"start": table.fitting("onset")[0]}
+    if not given["stop"]:
+        role, pattern = ("duration",) * 2 if table.fitting("duration") else ("stop", "offset|end")
+        columns.update((role, name) for name in table.fitting(pattern)[:1])
+    columns |= _named(table, given)
+    for role in (role for role in ("tier", "label") if role not in columns):
+        free = table.without(columns.values())
+        usual = (name for pattern in _USUAL[role] for name in free.fitting(pattern))
+        if name := next((name for name in usual if not table.is_empty(name)), None):
+            columns[role] = name
+    if "label" not in columns and len(texts := _text_columns(table, columns)) == 1:
+        columns["label"] = texts[0]
+    name = columns.get("label", "")
+    if same_name(name, "trial_type") and (count := table.columns[name].count("n/a")):
+        warn(
+            f"{table.path}: {count} event(s) have no {name}. They get an empty label, which "
+            "features take for a pause. Pass label= to use another column."
+        )
+    commas = any("," in str(cell) for cell in table.spellings(columns["start"]).distinct)
+    return Layout(replace(table, decimal=table.decimal or (None if commas else ".")), columns, "s")
+
+
+def _named(table: Table, given: Given) -> dict[str, str]:
+    return {role: str(table.find(role, name)) for role, name in given.items() if name}
+
+
+def _text_columns(table: Table, columns: dict[str, str]) -> list[str]:
+    return [c for c in table.columns if c not in columns.values() and not table.is_numeric(c)]
+
+
+def _with_type_as_tier(table: Table, columns: dict[str, str]) -> tuple[Table, dict[str, str]]:
+    """Take the tier from a column that says "words" or "phones", as MFA's ``Type`` does."""
+    for name in table.without(columns.values()).fitting("type|level|kind"):
+        kinds = set(table.columns[name])
+        if not kinds or not all(re.fullmatch(f"({SEGMENT}|utterance)s?", key(k)) for k in kinds):
+            continue
+        tiers = [tier.lower().removesuffix("s") + "s" for tier in table.texts(name)]
+        for speaker in table.fitting("speaker")[:1]:
+            if len(set(names := table.texts(speaker))) > 1:  # as in MFA's TextGrids
+                tiers = [f"{who} - {tier}" for who, tier in zip(names, tiers, strict=True)]
+        return replace(table, columns=table.columns | {name: tiers}), columns | {"tier": name}
+    return table, columns
+
+
+def _from_elan(table: Table, given: Given) -> Table:
+    """Keep one format of the times, and turn a column per tier into a row per annotation."""
+    formats = ("ss msec", "hh mm ss ms", "msec")
+    best = next(filter(None, (table.fitting(f".* {f}") for f in formats)), None)
+    times = table.fitting(_ELAN_TIME)
+    table = table.without(set(times) - set(best or times))
+    tiers = list(table.without([*times, *table.fitting("file( path)?")]).columns)
+    if len(tiers) < 2 or any(given.values()) or table.fitting("tier( name)?|annotation|label"):
+        return table
+    texts = np.array([table.texts(name) for name in tiers], dtype=object)
+    which, rows = np.array(np.nonzero(texts != "")).tolist()
+    columns = {name: [own[k] for k in rows] for name, own in table.without(tiers).columns.items()}
+    columns |= {"tier": [tiers[k] for k in which], "label": texts[which, rows].tolist()}
+    return replace(table, columns=dict(columns), lines=[table.lines[k] for k in rows])
