@@ -222,6 +222,7 @@ def test_a_unit_belongs_to_its_own_column(read, text, options, expected):
         ("word,onset (ms)\na,1.250\nb,2.500", "decimal"),
         ("0.25,0.55,once\n0.9,1.25,time", "start"),
         ("0.9,1.25,time\n1.3,1.5,flies", "start"),
+        ("soon,0.55,once\n0.9,1.25,time", "start"),
     ],
 )
 def test_what_could_go_two_ways_is_asked(read, text, argument):

@@ -41,6 +41,7 @@ def rows(table):
         ("list.json", TIMED),
         ("gentle.csv", "once,once,0.25,0.55\ntime,<unk>,0.55,0.8\n"),
         ("a.ctm", ";; a comment of seven more words\nu 1 0.25 0.30 once 1\nu  1 0.55 0.25 time"),
+        ("saved.csv", '"once";"once";"0,25";"0,55";\n;;;;\n"time";"time";"0,55";"0,8";\n'),
         ("ctm.txt", "u A 0.25 0.30 once\nu A 0.55 0.25 time"),
         ("elan.txt", "words\t\t0.25\t0.55\t0.3\tonce\nwords\t\t0.55\t0.8\t0.25\ttime"),
         ("elan.txt", "words\tAnn\t250\t550\t300\tonce\nwords\tAnn\t550\t800\t250\ttime"),

@@ -86,8 +86,9 @@ def _header_line(grid: Grid, rank: Rank, numbered_columns: bool) -> int | None:
     for (line, row), (_, below) in pairwise([*grid.head().items(), (0, [])]):
         # A row of data is no header, although its word may be "time".
         if known := rank(row[:1000]):
-            own, neighbours = _pattern(row), [above] if numbered_columns else [above, below]
-            if not (any(own) and own in map(_pattern, neighbours)):
+            own = _pattern(row)
+            like_below = not numbered_columns and sum(own) >= sum(_pattern(below))
+            if not (any(own) and (like_below or own == _pattern(above))):
                 fits[line] = known, _width(row), any(_pattern(below))
         above = row
     return max(fits, key=fits.__getitem__, default=None)

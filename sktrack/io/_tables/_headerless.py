@@ -1,16 +1,20 @@
 """Formats without a header: Audacity, Gentle's CSV, CTM, TIMIT, ELAN, and a bare list of times."""
 
+import csv
 import re
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from ._cells import NO_SEPARATOR, Cell, Grid, Text
 from ._header import make_table
 from ._numbers import parse_number
 from ._roles import Layout
+from ._table import key
 
-_NUMBER = r"-?\d++(?:[.,]\d++)?(?:e-?\d++)?"
+_NUMBER = r"-?\d++(?:[.,]\d++)?(?:[eE][-+]?\d++)?"
 _CLOCK = r"\d+:\d\d:\d\d[.,]\d+"
 _ROLES = ("start", "stop", "duration", "label", "tier")
 
@@ -20,7 +24,10 @@ def known_layout(text: Text, decimal: str | None) -> Layout | None:
     filled = (line[0] for line in re.finditer(".+", text.content) if not line[0].isspace())
     lines = list(islice((x for x in filled if not x.startswith((";;", "#", '"#'))), 200))
     lines = lines if max(map(len, lines), default=0) < 10_000 else []
-    readers = _timit, _ctm, _audacity, _gentle, _elan
+    # A spreadsheet may have saved the file again, with quotes or another separator.
+    readers: list[Any] = [_timit, _ctm]
+    for sep in "\t;,":
+        readers += [partial(read, sep) for read in (_audacity, _gentle, _elan)]
     layout = next(filter(None, (read(text, lines) for read in readers)), None) if lines else None
     return layout and replace(
         layout, table=replace(layout.table, decimal=decimal or layout.table.decimal)
@@ -98,37 +105,63 @@ def _ctm(text: Text, lines: list[str]) -> Layout | None:
     return replace(layout, table=table, columns=layout.columns | {"tier": "tier"})
 
 
-def _audacity(text: Text, lines: list[str]) -> Layout | None:
+def _split(lines: list[str], sep: str) -> list[list[str]]:
+    """Split each line by itself, so that no quotation mark can swallow another."""
+    rows = (next(csv.reader([line], delimiter=sep, skipinitialspace=True)) for line in lines)
+    return list(filter(any, ([cell.strip() for cell in row] for row in rows)))
+
+
+def _whole(text: Text, sep: str, lines: list[str]) -> Grid:
+    # Between tabs, Audacity and ELAN write a quotation mark as it is.
+    return text.grid(sep, quoted=sep != "\t" or lines[0].startswith('"'))
+
+
+def _audacity(sep: str, text: Text, lines: list[str]) -> Layout | None:
     # A line that begins with a backslash gives the frequencies of the label above it.
-    labels = [line for line in lines if not line.startswith("\\\t")]
-    if not labels or not _all(rf"{_NUMBER}\t{_NUMBER}(\t[^\t]*)?", labels):
+    labels = [row for row in _split(lines, sep) if row[0] != "\\"]
+    times = [cell for row in labels for cell in row[:2]]
+    if (
+        not labels
+        or any(len(row) < 2 or any(row[3:]) for row in labels)
+        or not _all(_NUMBER, times)
+    ):
         return None
-    certain = labels != lines or _all(r"(-?\d+[.,]\d{6}(\t|$)){2}.*", labels)
-    spans = [[float(cell.replace(",", ".")) for cell in line.split("\t")[:2]] for line in labels]
-    if not certain and (text.path.suffix.lower() != ".txt" or any(a > b for a, b in spans)):
+    certain = any(line.startswith("\\") for line in lines) or _all(r"-?\d+[.,]\d{6}", times)
+    values = [float(cell.replace(",", ".")) for cell in times]
+    ordered = all(start <= stop for start, stop in zip(values[::2], values[1::2], strict=True))
+    # Without a label, the second number may as well be a duration.
+    usual = sep == "\t" and text.path.suffix.lower() == ".txt" and max(map(len, labels)) > 2
+    if not ordered or not (certain or usual):
         return None
-    if not certain and all(line.count("\t") < 2 for line in labels):
-        return None  # the second number may as well be a duration
-    grid, unit = text.grid("\t", quoted=False), "s" if certain else None
-    return _layout(text, grid.keep(grid.column(0) != "\\"), ["start", "stop", "label"], unit)
+    grid = _whole(text, sep, lines)
+    grid = grid.keep(grid.column(0) != "\\")
+    return _layout(text, grid, ["start", "stop", "label"], "s" if certain else None)
 
 
-def _gentle(text: Text, lines: list[str]) -> Layout | None:
+def _gentle(sep: str, text: Text, lines: list[str]) -> Layout | None:
     """Recognise rows of the word as written, the word as aligned, its start and its end."""
-    sep = ";" if ";" in lines[0] else ","
-    if not _all(rf"[^{sep}]+{sep}([^{sep}]*{sep}[\d.,e-]+{sep}[\d.,e-]+|{sep}{sep})", lines):
+    rows = _split(lines, sep)
+    if any(len(row) < 4 or any(row[4:]) for row in rows):
         return None
-    pairs = [line.casefold().replace("’", "'").split(sep)[:2] for line in lines]
-    alike = [aligned in (word, "<unk>") for word, aligned in pairs if aligned]
-    if not alike or sum(alike) < 0.8 * len(alike):
+    found = [row for row in rows if any(row[1:])]
+    if not found or not _all(_NUMBER, [cell for row in found for cell in row[2:4]]):
         return None
-    return _layout(text, text.grid(sep), ["label", "aligned", "start", "stop"], "s", "words")
+    if (
+        sum(key(aligned) in (key(word.lower()), "unk") for word, aligned, *_ in found)
+        < len(found) / 2
+    ):
+        return None
+    return _layout(
+        text, _whole(text, sep, lines), ["label", "aligned", "start", "stop"], "s", "words"
+    )
 
 
-def _elan(text: Text, lines: list[str]) -> Layout | None:
+def _elan(sep: str, text: Text, lines: list[str]) -> Layout | None:
     """Recognise rows of tier, perhaps participant, times in one or more formats, and annotation."""
-    formats = {"decimal": r"\d+[.,]\d+", "clock": _CLOCK, "whole": r"\d+", "frames": r"[\d:;]+"}
-    rows = [[cell.strip('"') for cell in line.split("\t")] for line in lines]
+    formats = {"whole": r"\d+", "decimal": _NUMBER, "clock": _CLOCK, "frames": r"[\d:;]+"}
+    rows = _split(lines, sep) or [[]]
+    if all(len(row) > 4 and not row[-1] for row in rows):
+        rows = [row[:-1] for row in rows]
     width = len(rows[0])
     if not 4 <= width <= 20 or any(len(row) != width for row in rows):
         return None
@@ -139,7 +172,9 @@ def _elan(text: Text, lines: list[str]) -> Layout | None:
     lead = 2 if kinds[1] == "text" else 1
     if kinds[0] != "text" or "text" in kinds[lead:]:
         return None
-    kind = next((kind for kind in list(formats)[:3] if kinds.count(kind) in (2, 3)), None)
+    kind = next(
+        (kind for kind in ("decimal", "clock", "whole") if kinds.count(kind) in (2, 3)), None
+    )
     places = [index for index, own in enumerate(kinds) if own == kind]
     # Any list of words with two times has this form. ELAN's has more to show for itself.
     if not places or not ("clock" in kinds or len(places) == 3 or (lead == 2 and not rows[0][1])):
@@ -149,6 +184,6 @@ def _elan(text: Text, lines: list[str]) -> Layout | None:
     for index, role in zip(places, _ROLES, strict=False):
         header[index] = role
     unit = "s" if kind != "whole" else "ms" if lead == 2 else None
-    grid = text.grid("\t", quoted=lines[0].startswith('"'))
+    grid = _whole(text, sep, lines)
     layout = _layout(text, grid.keep(~grid.begins(("#", '"#'))), [*header, "label"], unit)
     return replace(layout, table=layout.table.without(layout.table.fitting(r"time \d+")))

@@ -39,7 +39,7 @@ _USUAL = {
     "tier": ["tier( ?name)?"],
 }
 _ELAN_TIME = "(begin time|end time|duration) (ss msec|hh mm ss ms|msec|pal.*|ntsc.*)"
-_MFA = ["begin", "end", "label", "type", "speaker"]
+_TIER = f"({SEGMENT}|utterance)s?"
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def any_table(table: Table, given: Given) -> Layout:
         columns.update(("label", name) for name in texts)
     if "start" not in columns:
         raise ValueError(f"{table.path} has no column left for the start. Name it with start=.")
-    return Layout(table, columns, "s" if list(map(key, table.columns))[:5] == _MFA else None)
+    return Layout(table, columns, "s" if _is_mfa(table) else None)
 
 
 def bids_events(table: Table, given: Given) -> Layout:
@@ -112,6 +112,10 @@ def bids_events(table: Table, given: Given) -> Layout:
     return Layout(replace(table, decimal=table.decimal or (None if commas else ".")), columns, "s")
 
 
+def _is_mfa(table: Table) -> bool:
+    return list(map(key, table.columns))[:5] == ["begin", "end", "label", "type", "speaker"]
+
+
 def _named(table: Table, given: Given) -> dict[str, str]:
     return {role: str(table.find(role, name)) for role, name in given.items() if name}
 
@@ -124,9 +128,10 @@ def _with_type_as_tier(table: Table, columns: dict[str, str]) -> tuple[Table, di
     """Take the tier from a column that says "words" or "phones", as MFA's ``Type`` does."""
     for name in table.without(columns.values()).fitting("type|level|kind"):
         kinds = set(table.columns[name])
-        if not kinds or not all(re.fullmatch(f"({SEGMENT}|utterance)s?", key(k)) for k in kinds):
+        usual = {k: key(k).removesuffix("s") + "s" for k in kinds if re.fullmatch(_TIER, key(k))}
+        if len(usual) < len(kinds) and not _is_mfa(table):
             continue
-        tiers = [tier.lower().removesuffix("s") + "s" for tier in table.texts(name)]
+        tiers = [usual.get(tier, tier) for tier in table.texts(name)]
         for speaker in table.fitting("speaker")[:1]:
             if len(set(names := table.texts(speaker))) > 1:  # as in MFA's TextGrids
                 tiers = [f"{who} - {tier}" for who, tier in zip(names, tiers, strict=True)]
