@@ -16,7 +16,11 @@ _BINARY = [
     (rb"PK.{,80}opendocument\.spreadsheet", "an OpenDocument spreadsheet", _AS_TABLE),
     (rb"PK.{,80}Index/", "a Numbers document", "Export it as xlsx or CSV."),
     (rb"ooBinaryFile", "a binary Praat file", "Save it as a text file, and use read_textgrid."),
-    (rb"MATLAB \d", "a MATLAB file", "Save the table with writetable; for CND, use read_cnd."),
+    (
+        rb"MATLAB \d\.\d MAT-file",
+        "a MATLAB file",
+        "Save the table with writetable; for CND, use read_cnd.",
+    ),
     (rb"\$FL[23]", "an SPSS file", _AS_TABLE),
     (rb"PAR1\x15", "a Parquet file", "Save it with pandas.read_parquet(...).to_csv(...)."),
     (rb"\x1f\x8b", "compressed with gzip", "Unpack it first."),

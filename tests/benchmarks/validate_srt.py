@@ -54,7 +54,7 @@ def report(cohort, result):
     """Print the paper's protocol beside its variants and the baselines."""
     midpoints = CorrelationThresholdSRT().fit(cohort.listeners).curves_["midpoint"]
     predictions = by_reading(result, cohort.srt)
-    print(srt_scores(cohort.srt, {**predictions, "sigmoid": midpoints}).round(3))
+    print(srt_scores(cohort.srt, {**predictions, "sigmoid": midpoints}).round(3).to_string())
     distances = np.abs(result.null - result.null.mean()) / result.null.std(ddof=1)
     print(
         f"p = {result.p_value:.2g} (counted: {result.p_empirical:.2g}); null z = "
@@ -111,17 +111,6 @@ def no_effect():
     _small(20, effect=0)
 
 
-def protocols():
-    cohort = make_srt_cohort(16, srt_mean=-6, srt_std=3, **SMALL)
-    data = cohort.listeners, cohort.srt
-    with tempfile.TemporaryDirectory() as folder:
-        model = small_model().set_params(memory=folder)
-        paper = evaluate_srt(model, *data, n_permutations=0).predicted
-        strict = cross_val_predict(model, *data, cv=LeaveOneOut())
-    print(srt_scores(cohort.srt, {"paper": paper, "strict": strict}).round(3))
-    print(f"median difference: {np.median(np.abs(paper - strict)):.2f} dB")
-
-
 def dtu():
     """Train on each listener's first trial and score the second, both ways."""
     data = load_dtu(DATA / "dtu")
@@ -145,6 +134,6 @@ def dtu():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Listener .* shows no tracking")
-    for job in (dtu, wide, no_effect, protocols, readings, paper_size, strict):
+    for job in (dtu, wide, no_effect, readings, paper_size, strict):
         if job.__name__ in sys.argv[1:] or (len(sys.argv) == 1 and job is not strict):
             job()

@@ -234,6 +234,7 @@ def test_what_could_go_two_ways_is_asked(read, text, argument):
     ("text", "message", "count"),
     [
         ("word,onset", "no rows", 0),
+        ("onset,duration\n1,0\nNaN,0", "line 3: the onset is NaN", 1),
         ("word,onset,offset\na,1,2\n's,,\nb,2,3", "line 3.*left out", 2),
         ("word,onset\na,1\nb,2\nword,onset,end\nc,3,4", "line 2: 2 row.* above the header", 1),
     ],

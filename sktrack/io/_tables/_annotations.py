@@ -136,7 +136,9 @@ def _with_onsets(table: Table, columns: dict[str, str]) -> Table:
     start, *ends = (table.spellings(columns[role]) for role in ROLES if role in columns)
     if not (gaps := set(filter(is_missing, start.distinct))):
         return table
-    untimed = np.array([shape == "n/a" for shape in start.shapes])
+    untimed = np.array(
+        [shape in gaps and shape.casefold() in ("n/a", "nan") for shape in start.shapes]
+    )
     # Where only onsets are listed, an empty one is likelier a slip.
     for row in (row for row, shape in enumerate(start.shapes) if ends and shape in gaps):
         untimed[row] |= all(is_missing(end.cells[row]) for end in ends)
