@@ -31,10 +31,11 @@ with sklearn.config_context(enable_metadata_routing=True):
         nested.append(cross_val_score(search, *pair, params=routed, cv=LeaveOneGroupOut()).mean())
 
 figure, ax = plt.subplots(figsize=(5, 4), layout="constrained")
-ax.plot([best, nested], color="0.7", marker="o", markersize=3, linewidth=0.7)
+lines = ax.plot([best, nested], color="0.7", marker="o", markersize=3, linewidth=0.7)
+lines[0].set_label("a cohort")
 ax.plot([np.mean(best), np.mean(nested)], color="C3", marker="o", label="mean of 20 cohorts")
 ax.axhline(0, color="black", linestyle="--", label="the truth")
 ax.set_xticks([0, 1], ["Best score of the search", "Nested score"])
 ax.set(xlim=(-0.4, 1.4), ylabel="Correlation r", title="Simulated cohorts with no tracking")
-figure.legend(loc="outside lower center", ncols=2, frameon=False)
+figure.legend(loc="outside lower center", ncols=3, frameon=False)
 plt.show()

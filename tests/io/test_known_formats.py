@@ -3,6 +3,7 @@
 import json
 import warnings
 
+import numpy as np
 import pytest
 
 from sktrack import PhoneticFeatures, WordFeatures
@@ -84,6 +85,16 @@ def test_gentle_gives_phones_and_names_the_words_that_it_did_not_find(read):
     assert PhoneticFeatures(10, vad=False).fit_transform(table).sum(axis=0).tolist() == [1, 1]
     with pytest.warns(UserWarning, match="line 2"):
         assert len(read("a.csv", "Up,up,1,1.3\nzzz,,,\n")) == 1
+
+
+def test_json_with_nan_or_milliseconds(read):
+    with pytest.warns(UserWarning, match="entry 3"):
+        table = read("a.json", [*TIMED, {"word": "2014", "start": np.nan, "end": np.nan}])
+    assert rows(table) == WORDS
+    scaled = [{"word": word, "start": 1000 * a, "end": 1000 * b} for word, a, b in WORDS]
+    with pytest.raises(ValueError, match="milliseconds"):
+        read("a.json", scaled)
+    assert rows(read("a.json", scaled, unit="ms")) == WORDS
 
 
 def test_recordings_of_one_ctm_do_not_share_a_tier(read):

@@ -38,10 +38,14 @@ def json_layout(text: str, path: Path) -> Layout:
     check_limit(path, len(header) * len(entries), "cells")
     rows = {n: [_cell(entry.get(name)) for name in header] for n, entry in enumerate(entries, 1)}
     table = make_table(path, Grid.of_rows(rows, place="entry"), list(header), 0, ".", cased=True)
-    return Layout(table, {role: role for role in _ROLES}, "s")
+    # Other programs write lists of words like these in milliseconds, so the unit is checked.
+    unit = "s" if isinstance(document, dict) and "tiers" in document else None
+    return Layout(table, {role: role for role in _ROLES}, unit)
 
 
 def _cell(value: Any) -> Cell:
+    if value != value:  # WhisperX writes NaN
+        return ""
     if type(value) is float or (type(value) is int and abs(value) < 2**63):
         return value
     return "" if value is None else str(value).strip()
