@@ -34,6 +34,8 @@ class WordFeatures(AnnotationTransformer):
         the scaled impulses with the response that every word evokes.
     tier : str
         The tier of the words.
+    skip_bracketed : bool
+        Take noises in any brackets, such as ``{pause}`` or ``<vocnoise>``, for pauses.
 
     See Also
     --------
@@ -43,8 +45,6 @@ class WordFeatures(AnnotationTransformer):
     ----------
     .. [1] Karunathilake, Kulasingham and Simon (2023), "Neural tracking measures of speech
        intelligibility: Manipulating intelligibility while keeping acoustics unchanged".
-    skip_bracketed : bool
-        Take noises in any brackets, such as ``{pause}`` or ``<vocnoise>``, for pauses.
 
     Examples
     --------
