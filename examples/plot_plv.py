@@ -150,7 +150,8 @@ display = PLVDisplay.from_estimator(model, [conditions[3], conditions[6]], names
 # Where on the scalp
 # ------------------
 # The paper chose FCz from scalp maps of cortical and brainstem responses (figure 2B). Here both
-# are planted near the vertex, and the maps are of phase locking at slow and at fast rates.
+# are planted near the vertex, and the maps are of phase locking at slow and at fast rates. With 60
+# sentences the fast one is little more than noise.
 
 wide = make_mixture_listener(speech.sounds, AUDIO, EEG, n_channels=32, random_state=0)
 scorer.fit(wide.eeg, envelopes)

@@ -192,7 +192,7 @@ for row, (title, values) in zip(axes, shown.items(), strict=True):
         patches = np.where(distances.min(axis=1) < 9, own[distances.argmin(axis=1)], 0)
         relief = load_fsaverage_data("fsaverage5", data_type="sulcal").data.parts[side]
         plot_surf_stat_map(mesh, patches, relief, hemi=side, colorbar=False, axes=ax, **style)
-        ax.set_box_aspect(None, zoom=1.6)
+        ax.set_box_aspect(None, zoom=1.4)
         ax.set_title(f"{title}, {side}", size=10)
 scale = plt.cm.ScalarMappable(plt.Normalize(0, style["vmax"]), "YlOrRd")
 label = "Gain in explained variance (percentage points),\nshown where corrected p < 0.05"

@@ -20,8 +20,7 @@ data = make_tracking(n_listeners=1, n_trials=12, duration=60, random_state=0)
 # %%
 # The response to the envelope
 # ----------------------------
-# Ten trials choose alpha and fit the kernels. The other two give the map of accuracy. The penalty
-# makes the kernels a little smaller and smoother than the planted ones.
+# Ten trials choose alpha and fit the kernels. The other two give the map of accuracy.
 
 encoder = LaggedRidgeTRFCV(-0.1, 0.4, data.sfreq).fit(data.envelope[:10], data.eeg[:10])
 display = TRFDisplay.from_estimator(

@@ -140,8 +140,7 @@ class ListenerAccuracyDisplay:
         test = correlation_map(accuracy, scores, alternative=self.alternative).iloc[0]
         draw_relation(ax, accuracy.to_numpy(), np.ravel(scores), test, self.alternative, colour)
         ax.set_xlabel(f"Accuracy in {name}" if name != "" else "Accuracy")
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-        ax.locator_params("x", steps=[1, 2, 5, 10], nbins=5)
+        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         keep_text(ax)
         return test[["n", "r", "p"]].rename(name)
 
