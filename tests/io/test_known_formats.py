@@ -109,6 +109,19 @@ def test_elan_with_a_column_per_tier(read):
     ]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "the,0.1,0.5,0.4,DET\ncat,0.6,0.9,0.3,NOUN\n",
+        "the\t00:00:00.100\t00:00:00.500\tDET\ncat\t00:00:00.600\t00:00:00.900\tNOUN\n",
+    ],
+)
+def test_a_list_of_words_is_not_taken_for_elans_tiers(read, text):
+    with pytest.raises(ValueError, match="no header"):
+        read("a.txt", text)
+    assert read("a.txt", text.replace("the", "Ann").replace("cat", "Ann"))["tier"].eq("Ann").all()
+
+
 def test_timit_asks_for_the_rate(read):
     with pytest.raises(ValueError, match="counts samples.*sfreq"):
         read("SA1.PHN", text := "0 2400 h#\n2400 4000 k\n")

@@ -4,7 +4,7 @@ import csv
 import re
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -156,6 +156,13 @@ def _gentle(sep: str, text: Text, lines: list[str]) -> Layout | None:
     )
 
 
+def _begin_with_tiers(rows: list[list[str]]) -> bool:
+    """Tell tiers from words, which change from nearly each row to the next."""
+    changes = sum(before[0] != after[0] for before, after in pairwise(rows))
+    named = all(re.search("word|phon|tier|default", row[0], re.IGNORECASE) for row in rows)
+    return named or changes <= 0.75 * (len(rows) - 1)
+
+
 def _elan(sep: str, text: Text, lines: list[str]) -> Layout | None:
     """Recognise rows of tier, perhaps participant, times in one or more formats, and annotation."""
     formats = {"whole": r"\d+", "decimal": _NUMBER, "clock": _CLOCK, "frames": r"[\d:;]+"}
@@ -177,7 +184,9 @@ def _elan(sep: str, text: Text, lines: list[str]) -> Layout | None:
     )
     places = [index for index, own in enumerate(kinds) if own == kind]
     # Any list of words with two times has this form. ELAN's has more to show for itself.
-    if not places or not ("clock" in kinds or len(places) == 3 or (lead == 2 and not rows[0][1])):
+    likely = "clock" in kinds or len(places) == 3
+    certain = (lead == 2 and not rows[0][1]) or (likely and len(kinds[lead:]) >= 2 * len(places))
+    if not places or not (certain or (likely and _begin_with_tiers(rows))):
         return None
     header: list[Cell] = [f"time {index}" for index in range(width - 1)]
     header[:lead] = ["tier", "participant"][:lead]
