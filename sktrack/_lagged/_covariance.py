@@ -64,12 +64,13 @@ class LaggedCovariance:
         return first, rows, np.concatenate([self.edge_signs, self.term_signs, -self.term_signs])
 
     @serial_blas()
-    def upper(self) -> Array:
+    def upper(self, dtype: type = np.float64) -> Array:
         """Return the matrix, with only its upper triangle filled in."""
         width, size = len(self.first), self.size
-        matrix = np.zeros((size, size))
+        matrix: Array = np.zeros((size, size), dtype)
         matrix[:width], rows, signs = self.displacement()
-        signed = rows.T * signs
+        rows = rows.astype(dtype, copy=False)
+        signed = rows.T * signs.astype(rows.dtype)
         for start in range(width, size, width):
             above = slice(start - width, start)
             block_row = matrix[start : start + width, start:]

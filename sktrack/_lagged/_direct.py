@@ -34,9 +34,10 @@ def cholesky(upper: Array) -> Array | None:
     Above the factor's diagonal is garbage.
     """
     diagonal = upper.diagonal().copy()
+    potrf = lapack.spotrf if upper.dtype == np.float32 else lapack.dpotrf
     with blas_for(len(upper)):
         # LAPACK works in place on the transpose.
-        factor, failed = lapack.dpotrf(upper.T, lower=True, clean=False, overwrite_a=True)
+        factor, failed = potrf(upper.T, lower=True, clean=False, overwrite_a=True)
     return None if failed or np.any(factor.diagonal() ** 2 <= NEGLIGIBLE * diagonal) else factor
 
 

@@ -15,16 +15,15 @@ from ._direct import cholesky
 from ._moments import NormalEquations
 from ._windows import Gram
 
-_LATTICE_ABOVE = 1024
+# OpenBLAS multiplies up to so many terms where they lie, which is a fifth faster than packing them.
+_UNPACKED = 1_000_000
 
 
 def whitener(gram: Gram, equations: NormalEquations, alpha: float) -> "Whitener":
     """Return the cheaper way for ``equations`` and their ``gram``, or raise LinAlgError."""
-    width, size = len(equations.covariance.first), len(gram.cross)
-    # Under a penalty as strong as "auto" the condition number is at most about twice the size,
-    # and with more rows than columns single precision moves a correlation by about 1e-7.
-    strong = alpha >= gram.diagonal.mean() / 2 and gram.n_rows > size
-    if strong and size > max(_LATTICE_ABOVE, 2 * (width + len(equations.covariance.edges))):
+    rank = len(equations.covariance.first) + len(equations.covariance.edges)
+    # The lattice moves a correlation by about 1e-7.
+    if gram.suits_single_precision(alpha) and len(gram.cross) > 2 * rank:
         return Lattice(equations, alpha)
     return InverseFactor(gram, alpha)
 
@@ -62,7 +61,7 @@ class Lattice:
         first[:, :width] += alpha * np.eye(width)
         start = _inverse_root(first[:, :width])
         u = first.T @ start.T
-        w = np.hstack([u[width:], rows.T])
+        w = np.ascontiguousarray(np.hstack([u[width:], rows.T]))
         self._rank = w.shape[1]
         metric, left = np.diag(np.concatenate([-np.ones(width), signs])), equations.cross
         self._start, self._steps, weights = np.asfortranarray(start, np.float32), [], []
@@ -77,8 +76,11 @@ class Lattice:
             scale = _inverse_root(np.eye(width) + carry @ clear.T)
             carry = scale @ carry
             metric -= carry.T @ carry
-            u, w = u[:-width] @ scale.T + w @ carry.T, w[width:] - u[width:-width] @ clear
-            self._steps.append([np.asfortranarray(m, np.float32) for m in (scale, carry, clear.T)])
+            earlier, u = u[:-width], u[:-width] @ scale.T
+            _add_product(u.T, carry, w.T)
+            w = w[width:]
+            _add_product(w.T, -clear.T, earlier[width:].T)
+            self._steps.append([np.asfortranarray(m, np.float32) for m in (scale, carry, -clear.T)])
         self.weights = np.vstack(weights).astype(np.float32)
 
     def columns(self, stretches: list[Array], sizes: Array) -> Iterator[Array]:
@@ -94,12 +96,22 @@ class Lattice:
         yield u[:, wanted]
         for scale, carry, clear in self._steps:
             later, w = u[:, 1:], w[:, :-1]
-            u = blas.sgemm(1.0, carry, w, 1.0, blas.sgemm(1.0, scale, later), overwrite_c=True)
-            w = blas.sgemm(-1.0, clear, later, 1.0, w, overwrite_c=True)
+            u = blas.sgemm(1.0, scale, later)
+            _add_product(u, carry, w)
+            _add_product(w, clear, later)
             yield u[:, wanted]
 
 
 Whitener = InverseFactor | Lattice
+
+
+def _add_product(total: Array, left: Array, right: Array) -> None:
+    """Add to a matrix in Fortran order, in place."""
+    gemm = blas.sgemm if total.dtype == np.float32 else blas.dgemm
+    left, step = np.asfortranarray(left), max(64, _UNPACKED // left.size)
+    for start in range(0, total.shape[1], step):
+        part = slice(start, start + step)
+        gemm(1.0, left, right[:, part], 1.0, total[:, part], overwrite_c=True)
 
 
 def _inverse_root(matrix: Array) -> Array:

@@ -9,14 +9,18 @@ from functools import partial, reduce
 from typing import Self
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, get_blas_funcs
 
-from .._core import Array, blas_for
+from .._core import Array, blas_for, serial_blas
 from ._covariance import LaggedCovariance
 from ._direct import auto_alpha, cholesky, factorise
 from ._moments import NormalEquations
 
 _AT_ONCE = 10
+_BAND_ROWS = 128
+_SINGLE_ABOVE = 1024
+# One correction about squares the relative error, so this leaves 1e-9.
+_FIRST_ERROR = 3e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,26 +73,63 @@ class Gram:
         largest = auto_alpha(self.diagonal - self.sums**2 / self.n_rows)
         return largest if largest > 1e-9 * self.n_rows else 1.0  # any alpha suits flat data
 
-    def system(self, alpha: float, size: int | None = None) -> Array:
+    def suits_single_precision(self, alpha: float) -> bool:
+        """Tell whether the system is large, and so well conditioned that float32 holds its factor.
+
+        Under a penalty as strong as "auto", the condition number is at most about twice the size.
+        """
+        size = len(self.cross)
+        return _SINGLE_ABOVE < size < self.n_rows and self.diagonal.mean() / 2 <= alpha < 1e20
+
+    def system(self, alpha: float, size: int | None = None, dtype: type = np.float64) -> Array:
         """Return a new upper triangle of the leading columns, with the penalty."""
-        matrix = np.zeros((len(self.cross),) * 2) if self.compact is None else self.compact.upper()
+        shape = (len(self.cross),) * 2
+        matrix = np.zeros(shape, dtype) if self.compact is None else self.compact.upper(dtype)
         if self.dense is not None:
-            matrix += self.dense
+            for start in range(0, len(matrix), _BAND_ROWS):
+                band = np.s_[start : start + _BAND_ROWS, start:]
+                np.add(matrix[band], self.dense[band], out=matrix[band], dtype=dtype)
         matrix = np.ascontiguousarray(matrix[:size, :size])
         matrix.flat[:: len(matrix) + 1] += alpha
         return matrix
+
+    @serial_blas()
+    def __matmul__(self, weights: Array) -> Array:
+        product = np.zeros(weights.shape) if self.compact is None else self.compact @ weights
+        if self.dense is not None:
+            product += blas.dsymm(1.0, self.dense.T, weights, lower=True)
+        return product
 
 
 def solve_windows(gram: Gram, alpha: float | None, sizes: Array) -> Array:
     """Return weights (n_columns, n_targets * n_windows), which are zero past each window."""
     alpha = gram.resolve_alpha(alpha)
-    with blas_for(len(gram.cross)):
-        if (factor := cholesky(gram.system(alpha))) is not None:
-            inside = np.arange(len(factor))[:, None, None] < sizes
-            whitened = blas.dtrsm(1.0, factor, gram.cross, lower=True)[:, :, None] * inside
-            columns = whitened.reshape(len(factor), -1)
-            return blas.dtrsm(1.0, factor, columns, lower=True, trans_a=True)
+    if gram.suits_single_precision(alpha) and (found := _refine(gram, alpha, sizes)) is not None:
+        return found
+    if (factor := cholesky(gram.system(alpha))) is not None:
+        return _substitute(factor, gram.cross[:, :, None], sizes)
     weights = np.zeros((*gram.cross.shape, len(sizes)))
     for window, size in enumerate(sizes):
         weights[:size, :, window] = factorise(partial(gram.system, alpha, size))(gram.cross[:size])
     return weights.reshape(len(weights), -1)
+
+
+def _refine(gram: Gram, alpha: float, sizes: Array) -> Array | None:
+    """Factor in single precision, and correct the weights by their residual in double."""
+    if (factor := cholesky(gram.system(alpha, dtype=np.float32))) is None:
+        return None
+    cross = gram.cross[:, :, None]
+    weights = _substitute(factor, cross, sizes).astype(np.float64)
+    product = (gram @ weights + alpha * weights).reshape(*gram.cross.shape, -1)
+    correction = _substitute(factor, cross - product, sizes)
+    errors, norms = (np.linalg.norm(x, axis=0) for x in (correction, weights))
+    return weights + correction if np.all(errors <= _FIRST_ERROR * norms) else None
+
+
+def _substitute(factor: Array, right: Array, sizes: Array) -> Array:
+    """Solve with each window's block, for (n_columns, n_targets, n_windows or 1) right sides."""
+    (trsm,), size = get_blas_funcs(("trsm",), (factor,)), len(factor)
+    with blas_for(size):
+        whitened = trsm(1.0, factor, right.reshape(size, -1), lower=True).reshape(right.shape)
+        whitened = whitened * (np.arange(size)[:, None, None] < sizes)
+        return trsm(1.0, factor, whitened.reshape(size, -1), lower=True, trans_a=True)

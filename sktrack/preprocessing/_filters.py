@@ -69,9 +69,15 @@ class ZeroPhaseFilter:
         if padded.shape[1] <= _ONE_TRANSFORM * len(self.coef):
             size = fft.next_fast_len(padded.shape[1], real=True)
             spectra = fft.rfft(padded, size)
-            spectra *= fft.rfft(self.coef, size)
+            spectra *= _spectrum(self.coef.astype(float).tobytes(), size)
             return fft.irfft(spectra, size)[:, len(self.coef) - 1 : padded.shape[1]]
         return signal.oaconvolve(padded, self.coef[None], "valid", axes=1)
+
+
+@lru_cache(maxsize=4)
+def _spectrum(taps: bytes, size: int) -> Array:
+    """Transform the taps once for all the blocks of channels."""
+    return fft.rfft(np.frombuffer(taps), size)
 
 
 @np.errstate(invalid="ignore", over="ignore")  # of what is marked, or in a bad channel

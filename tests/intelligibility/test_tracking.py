@@ -90,7 +90,7 @@ def test_single_precision_holds_at_the_papers_lags_with_an_artefact(dtu):
     listener = Listener(0, None, {0: Recording(eeg, {"envelope": dtu.envelope[0, 0]}, sentences)})
     tracking = NeuralTracking(bands={"d": (0.5, 4)}, **SPECIFIC_MATRIX)
     table = tracking.fit_transform([listener])
-    with patch("sktrack._lagged._whiten._LATTICE_ABOVE", np.inf):
+    with patch("sktrack._lagged._windows._SINGLE_ABOVE", np.inf):
         assert_allclose(table, tracking.fit_transform([listener]), rtol=0, atol=3e-7)
 
 

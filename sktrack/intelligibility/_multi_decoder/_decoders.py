@@ -1,12 +1,14 @@
 """The equations of a prepared recording, and its reconstruction by many decoders at once."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ..._core import Array, serial_blas
 from ..._lagged import LaggedMoments, Lags, NormalEquations
-from .._prepared import Prepared, rows_of
+from .._prepared import Prepared
 
 
 def equations_of(data: Prepared, n_lags: int, pieces: Array | None = None) -> NormalEquations:
@@ -18,21 +20,25 @@ def equations_of(data: Prepared, n_lags: int, pieces: Array | None = None) -> No
     return moments.equations(zero_padding=True, centre=False)
 
 
-@serial_blas()
-def reconstruct(data: Prepared, weights: Array, pieces: Array | None = None) -> Array:
-    """Return the speech as decoded, (n_features, n_windows, n_rows), in one or all sentences.
+def reconstruct(recordings: list[Prepared], weights: Array) -> Iterator[Array]:
+    """Yield the speech in each one's sentences as decoded, (n_features, n_windows, n_rows).
 
     With dozens of decoders at once, block FFTs are several times quicker than direct products.
     """
-    rows = data.rows if pieces is None else rows_of(pieces)
-    n_channels, n_lags = len(data.eeg), len(weights) // len(data.eeg)
+    n_channels = len(recordings[0].eeg)
+    n_lags = len(weights) // n_channels
     size = fft.next_fast_len(max(64, 4 * n_lags), real=True)
-    hop = size - n_lags + 1
-    samples = np.zeros((rows[-1] - rows[0] + size, n_channels))
+    kernels = fft.rfft(weights.reshape(n_lags, n_channels, -1), size, axis=0).conj()
+    return (_convolve(data, kernels, size, size - n_lags + 1) for data in recordings)
+
+
+@serial_blas()
+def _convolve(data: Prepared, kernels: Array, size: int, hop: int) -> Array:
+    rows = data.rows
+    samples = np.zeros((rows[-1] - rows[0] + size, len(data.eeg)))
     inside = data.eeg[:, rows[0] : rows[0] + len(samples)].T
     samples[: len(inside)] = inside
     blocks = sliding_window_view(samples, size, axis=0)[::hop].transpose(2, 0, 1)
-    kernels = fft.rfft(weights.reshape(n_lags, n_channels, -1), size, axis=0)
-    decoded = fft.irfft(fft.rfft(blocks, axis=0) @ kernels.conj(), size, axis=0)
+    decoded = fft.irfft(fft.rfft(blocks, axis=0) @ kernels, size, axis=0)
     block, offset = np.divmod(rows - rows[0], hop)
     return decoded[offset, block].T.reshape(len(data.speech), -1, len(rows))

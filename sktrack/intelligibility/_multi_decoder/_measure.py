@@ -83,8 +83,11 @@ class Runner:
         trains = [source.train(listener) for listener in cohort]
         tests = [listener.conditions[source.tested] for listener in cohort]
         specific = "specific" in self.grid.decoders
+        # A story's two kinds of decoder are scored in one task, which filters the conditions once.
+        later = specific and pooled and source.snr is None
         tasks = (
-            (job, a, b if specific else None, pooled) for a, b in zip(trains, tests, strict=True)
+            (job, train, test if specific and not later else None, pooled)
+            for train, test in zip(trains, tests, strict=True)
         )
         own, shares = zip(*self._run(own_work, tasks, bar), strict=True)
         scores = {(row, "specific"): found for row, found in enumerate(own)}
@@ -93,11 +96,11 @@ class Runner:
         total = Gram.of(*shares)
         everyone = joblib.hash(sorted(map(str, digests(trains))))
         others = (
-            (job, total, share, test, (everyone, train.digest))
+            (job, total, share, test, (everyone, train.digest), later)
             for share, train, test in zip(shares, trains, tests, strict=True)
         )
-        for row, found in enumerate(self._run(score_without, others, bar)):
-            scores[row, "independent"] = found
+        for row, (alone, found) in enumerate(self._run(score_without, others, bar)):
+            scores[row, "specific"], scores[row, "independent"] = alone or own[row], found
         weights = solve_windows(total, self.alpha, job.sizes(trains[0]))
         return scores, weights[self.grid.inside_windows(trains[0].channels.count)]
 

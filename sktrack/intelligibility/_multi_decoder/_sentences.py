@@ -6,6 +6,7 @@ the sentence is then ``(I - H)^-1`` times that of the decoder that saw them all.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import LinAlgError, get_blas_funcs, get_lapack_funcs
@@ -37,7 +38,7 @@ def leave_sentences_out(
     for index in set(range(len(lengths))) - set(parts):
         own = equations_of(data, sizes[-1] // len(data.eeg), data.sentences[index])
         weights = solve_windows(gram.without(own), alpha, sizes)
-        parts[index] = reconstruct(data, weights, data.sentences[index])
+        (parts[index],) = reconstruct([replace(data, sentences=[data.sentences[index]])], weights)
     return np.concatenate([parts[index] for index in range(len(lengths))], axis=2)
 
 
@@ -47,20 +48,24 @@ def _by_update(data: Prepared, pieces: Array, whiten: Whitener, sizes: Array) ->
     stretches = [np.zeros((stop - start + reach, len(data.eeg)), dtype) for start, stop in pieces]
     for samples, (start, stop) in zip(stretches, pieces, strict=True):
         samples[: data.eeg.shape[1] - start] = data.eeg[:, start : stop + reach].T
-    (syrk,) = get_blas_funcs(("syrk",), dtype=dtype)
+    syrk, gemm = get_blas_funcs(("syrk", "gemm"), dtype=dtype)
     speech = data.speech[:, rows_of(pieces)]
-    residuals, complement = speech.copy(), np.eye(speech.shape[1], dtype=dtype, order="F")
+    residuals, complement = (
+        speech.astype(dtype, "C"),
+        np.eye(speech.shape[1], dtype=dtype, order="F"),
+    )
     held_out, done, ends = [], 0, set(sizes.tolist())
     for block in whiten.columns(stretches, sizes):
         syrk(-1.0, block, 1.0, complement, trans=True, overwrite_c=True)
-        residuals -= whiten.weights[done : done + len(block)].T @ block
+        weights = whiten.weights[done : done + len(block)]
+        gemm(-1.0, block, weights, 1.0, residuals.T, trans_a=True, overwrite_c=True)
         if (done := done + len(block)) in ends:
             held_out.append(_solve(complement, residuals))
     return speech[:, None] - np.stack(held_out, axis=1)
 
 
 def _solve(upper: Array, residuals: Array) -> Array:
-    solution = residuals.astype(upper.dtype, order="C")
+    solution = residuals.copy()
     if upper.dtype == np.float32:
         from ._gradients import solve_near_identity  # only large models load numba
 

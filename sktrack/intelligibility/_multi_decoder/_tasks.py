@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -66,6 +66,28 @@ def digests(recordings: list[CheckedRecording]) -> list[str | None]:
     return [recording.digest for recording in recordings]
 
 
+class _Tests:
+    """The conditions that a task scores decoders on. They are filtered once, and only if needed."""
+
+    def __init__(self, job: Job, recordings: list[CheckedRecording]) -> None:
+        self.job, self.recordings = job, recordings
+        self.sizes, self.digests = job.sizes(recordings[0]), digests(recordings)
+
+    @cached_property
+    def prepared(self) -> list[Prepared]:
+        return [self.job.prepare(recording) for recording in self.recordings]
+
+    def score(self, weights: Array) -> Scores:
+        return _join(list(map(_score, reconstruct(self.prepared, weights), self.prepared)))
+
+    def score_trained(self, gram: Callable[[], Gram], *key: Any) -> Scores:
+        """Score the decoders of some other data, which ``key`` names."""
+        return self.job.cached(
+            lambda: self.score(solve_windows(gram(), self.job.alpha, self.sizes)),
+            *(*key, self.digests),
+        )
+
+
 def own_work(
     job: Job, train: CheckedRecording, tests: list[CheckedRecording] | None, pooled: bool
 ) -> tuple[Scores | None, NormalEquations | None]:
@@ -74,49 +96,53 @@ def own_work(
     Returns the scores of the specific decoders, unless ``tests`` is None, and with ``pooled`` the
     set's share of the independent ones. A set that is its own test leaves sentences out.
     """
-    data = cache(lambda: job.prepare(train))
+    return _own_work(job, train, _Tests(job, tests) if tests else None, pooled)
 
-    @cache
-    def equations() -> NormalEquations:
-        return equations_of(data(), job.max_lags[-1] + 1)
 
-    def specific(tests: list[CheckedRecording]) -> Scores:
-        sizes = job.sizes(train)
-        if tests[0] is train:
-            decoded = leave_sentences_out(data(), equations(), job.alpha, sizes)
-            return _join([_score(decoded, data())])
-        return _apply(job, solve_windows(Gram.of(equations()), job.alpha, sizes), tests)
+def _own_work(
+    job: Job, train: CheckedRecording, tests: _Tests | None, pooled: bool
+) -> tuple[Scores | None, NormalEquations | None]:
+    itself = tests is not None and tests.recordings[0] is train
+    data = cache(lambda: tests.prepared[0] if tests and itself else job.prepare(train))
+    equations = cache(lambda: equations_of(data(), job.max_lags[-1] + 1))
+
+    def by_sentence() -> Scores:
+        decoded = leave_sentences_out(data(), equations(), job.alpha, job.sizes(train))
+        return _join([_score(decoded, data())])
 
     scores = None
-    if tests:
-        inputs = "specific", train.digest, digests(tests), tests[0] is train
-        scores = job.cached(lambda: specific(tests), *inputs)
+    if itself:
+        scores = job.cached(by_sentence, "sentences", train.digest)
+    elif tests:
+        scores = tests.score_trained(lambda: Gram.of(equations()), "specific", train.digest)
     return scores, job.cached(equations, "equations", train.digest) if pooled else None
 
 
 def score_without(
-    job: Job, total: Gram, own: NormalEquations, tests: list[CheckedRecording], key: Any
-) -> Scores:
-    """Score a listener by the decoders of all others; ``key`` names ``total`` and ``own``."""
+    job: Job,
+    total: Gram,
+    own: NormalEquations,
+    tests: list[CheckedRecording],
+    names: tuple[str | None, str | None],
+    specific: bool,
+) -> tuple[Scores | None, Scores]:
+    """Score a listener by the decoders of ``own``, if ``specific``, and by those of all others.
 
-    def compute() -> Scores:
-        weights = solve_windows(total.without(own), job.alpha, job.sizes(tests[0]))
-        return _apply(job, weights, tests)
-
-    return job.cached(compute, "without", key, digests(tests))
+    ``names`` stand for ``total`` and ``own`` in the cache.
+    """
+    shared = _Tests(job, tests)
+    scores = shared.score_trained(lambda: Gram.of(own), "specific", names[1]) if specific else None
+    return scores, shared.score_trained(lambda: total.without(own), "without", names)
 
 
 def score_new(
     job: Job, train: CheckedRecording | None, tests: list[CheckedRecording], weights: Array | None
 ) -> tuple[Scores | None, Scores | None]:
     """Score a new listener by specific decoders on ``train``, and by independent ``weights``."""
+    shared = _Tests(job, tests)
     # The share is cached too, for the folds in which this listener is trained on.
-    specific = None if train is None else own_work(job, train, tests, weights is not None)[0]
-    return specific, None if weights is None else _apply(job, weights, tests)
-
-
-def _apply(job: Job, weights: Array, tests: list[CheckedRecording]) -> Scores:
-    return _join([_score(reconstruct(data, weights), data) for data in map(job.prepare, tests)])
+    specific = None if train is None else _own_work(job, train, shared, weights is not None)[0]
+    return specific, None if weights is None else shared.score(weights)
 
 
 def _score(decoded: Array, data: Prepared) -> tuple[Array, Array]:
