@@ -6,10 +6,9 @@ from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
-from scipy import fft
 
 from .._core import Array, serial_blas
-from ._fourier import from_spectra, row_blocks, to_spectra
+from ._fourier import from_spectra, quick_length, row_blocks, to_spectra
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +99,7 @@ class LaggedCovariance:
     @property
     def n_fft(self) -> int:
         """The length of the transforms over the lags."""
-        return fft.next_fast_len(2 * self.first.shape[1] - 1, real=True)
+        return quick_length(2 * self.first.shape[1] - 1)
 
     @cached_property
     def tapered_spectra(self) -> Array:

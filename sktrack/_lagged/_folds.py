@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._core import Array
-from ._iterate import conjugate_gradients
+from ._iterate import FOLD_TOLERANCE, conjugate_gradients
 from ._ridge import RidgeProblem
 
 _MAX_ITERATIONS = 60
@@ -23,13 +23,13 @@ def solve_folds(
     that does not do, its factor. Whatever does not converge is factored fold by fold.
     """
     size, n_targets = whole.cross.shape
-    solved = whole.iterate(folds, candidates)
+    solved = whole.iterate(folds, candidates, FOLD_TOLERANCE)
     worthwhile, gram = len(folds) > 2 and size > _COLUMNS_PER_TARGET * n_targets, None
     for c, alphas in enumerate(candidates if worthwhile else ()):
         if len(left := [k for k in range(len(folds)) if (k, c) not in solved]) > 1:
             gram = whole.gram() if gram is None else gram
             how = [whole.penalty.matrix(alphas)], [whole.factor(alphas, gram)], _MAX_ITERATIONS
-            found = conjugate_gradients([folds[k] for k in left], *how)
+            found = conjugate_gradients([folds[k] for k in left], *how, FOLD_TOLERANCE)
             solved.update({(left[k], c): weights for (k, _), weights in found.items()})
             del how
     del gram

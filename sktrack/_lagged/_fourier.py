@@ -12,6 +12,11 @@ from .._core import Array
 _SHORT = 160
 
 
+def quick_length(least: int) -> int:
+    """Return the cheapest length to transform at. To a matrix product, factors do not matter."""
+    return least if least <= _SHORT else fft.next_fast_len(least, real=True)
+
+
 def to_spectra(values: Array, n_fft: int) -> Array:
     """Return ``rfft(values, n_fft, axis=0)``."""
     if n_fft > _SHORT:

@@ -15,8 +15,9 @@ from ._direct import Solver
 from ._fourier import from_spectra, to_spectra
 from ._penalty import Penalty
 
-# The relative error of the weights at which iteration stops.
-_TOLERANCE = 1e-10
+#: The relative error of the weights at which iteration stops. Those of a fold only serve to score
+#: it, and a score is about ten times as exact as they are.
+TOLERANCE, FOLD_TOLERANCE = 1e-10, 1e-8
 _USUAL_STEPS = 30
 # Under a smaller share of the variance than this, alpha does not keep a system from being singular.
 _SMALLEST_ALPHA = 1e-9
@@ -61,6 +62,7 @@ def solve_spectrally(
     systems: Sequence[System],
     candidates: Array,
     max_steps: int,
+    tolerance: float,
 ) -> dict[tuple[int, int], Array]:
     """Do as :func:`conjugate_gradients` for rows of alphas, and systems ``like`` a covariance."""
     with serial_blas() as n_threads:
@@ -72,7 +74,7 @@ def solve_spectrally(
 
         def solve(share: Array) -> dict[tuple[int, int], Array]:
             own = [systems[k] for k in share]
-            found = conjugate_gradients(own, penalties, list(solvers.values()), max_steps)
+            found = conjugate_gradients(own, penalties, [*solvers.values()], max_steps, tolerance)
             return {(int(share[k]), chosen[c]): weights for (k, c), weights in found.items()}
 
         shares = np.array_split(np.arange(len(systems)), min(n_threads, len(systems)))
@@ -117,7 +119,11 @@ def _spectral_preconditioner(
 
 @serial_blas()
 def conjugate_gradients(
-    systems: Sequence[System], penalties: Sequence[Any], solvers: Sequence[Solver], max_steps: int
+    systems: Sequence[System],
+    penalties: Sequence[Any],
+    solvers: Sequence[Solver],
+    max_steps: int,
+    tolerance: float,
 ) -> dict[tuple[int, int], Array]:
     """Solve each system under each penalty, a sparse matrix that comes with a preconditioner.
 
@@ -142,7 +148,7 @@ def conjugate_gradients(
     for _ in range(max_steps):
         gradient = each(solvers, penalty_of[active], residual)
         # The preconditioned residual estimates the error that is left in the weights.
-        done = _dot(gradient, gradient) <= _TOLERANCE**2 * _dot(weights, weights)
+        done = _dot(gradient, gradient) <= tolerance**2 * _dot(weights, weights)
         if done.any():
             solved[active[done]] = weights[done]
             active, previous, gradient = active[~done], previous[~done], gradient[~done]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core import Array, serial_blas
 from ._direct import NEGLIGIBLE, Solver, check_matrices, factorise
-from ._iterate import Costs, solve_spectrally
+from ._iterate import TOLERANCE, Costs, solve_spectrally
 from ._moments import NormalEquations
 from ._penalty import Penalty
 
@@ -40,7 +40,7 @@ class RidgeProblem:
         return self.expand(weights)
 
     def iterate(
-        self, systems: Sequence["RidgeProblem"], candidates: Array
+        self, systems: Sequence["RidgeProblem"], candidates: Array, tolerance: float = TOLERANCE
     ) -> dict[tuple[int, int], Array]:
         """Solve systems like this one under each row of alphas, if that is cheaper than factoring.
 
@@ -53,7 +53,9 @@ class RidgeProblem:
         n_bytes = covariance.first.nbytes + 12 * len(systems) * self.cross.nbytes
         n_batches = min(len(candidates), int(np.ceil(len(candidates) * n_bytes / _BATCH_BYTES)))
         for batch in np.array_split(np.arange(len(candidates)), n_batches):
-            found = solve_spectrally(covariance, self.penalty, systems, candidates[batch], steps)
+            found = solve_spectrally(
+                covariance, self.penalty, systems, candidates[batch], steps, tolerance
+            )
             solved.update({(k, int(batch[c])): weights for (k, c), weights in found.items()})
         return solved
 

@@ -70,7 +70,7 @@ def test_a_search_on_low_passed_eeg_equals_the_factored_one(dtu, steps):
     data = BandPass(1, 8, 64).transform(dtu.eeg[:5, ::2]), dtu.envelope[:5]
     found, expected = (LaggedRidgeTRFCV(0, 0.25, 64, direction="backward") for _ in "ab")
     assert_close(fit(found, *data, steps=steps), fit(expected, *data, steps=0))
-    assert_allclose(found.cv_scores_, expected.cv_scores_, atol=1e-8)
+    assert_allclose(found.cv_scores_, expected.cv_scores_, rtol=0, atol=1e-8)
 
 
 def test_the_tapered_spectra_are_those_of_the_mean_diagonals():
@@ -80,7 +80,7 @@ def test_the_tapered_spectra_are_those_of_the_mean_diagonals():
     )
     covariance = moments.equations().covariance
     blocks = covariance.dense() - covariance.terms.T * covariance.term_signs @ covariance.terms
-    waves = np.exp(2j * np.pi * np.outer(np.arange(7), np.arange(6)) / covariance.n_fft)
+    waves = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(covariance.n_fft), np.arange(6)))
     expected = np.einsum("ki,iajb,kj->kab", waves.conj(), blocks.reshape(6, 3, 6, 3), waves) / 6
     assert_allclose(covariance.tapered_spectra, expected, atol=1e-5)
 
