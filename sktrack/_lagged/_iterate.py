@@ -17,7 +17,8 @@ from ._penalty import Penalty
 
 #: The relative error of the weights at which iteration stops. Those of a fold only serve to score
 #: it, and a score is about ten times as exact as they are.
-TOLERANCE, FOLD_TOLERANCE = 1e-10, 1e-8
+TOLERANCE = 1e-10
+FOLD_TOLERANCE = 1e-8
 _USUAL_STEPS = 30
 # Under a smaller share of the variance than this, alpha does not keep a system from being singular.
 _SMALLEST_ALPHA = 1e-9
