@@ -16,7 +16,7 @@ from ._fourier import from_spectra, to_spectra
 from ._penalty import Penalty
 
 #: The relative error of the weights at which iteration stops. Those of a fold only serve to score
-#: it, and a score is about ten times as exact as they are.
+#: it, and a score is several times as exact as they are.
 TOLERANCE = 1e-10
 FOLD_TOLERANCE = 1e-8
 _USUAL_STEPS = 30

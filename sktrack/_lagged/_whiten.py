@@ -78,9 +78,9 @@ class Lattice:
             metric -= carry.T @ carry
             earlier, u = u[:-width], u[:-width] @ scale.T
             _add_product(u.T, carry, w.T)
-            w = w[width:]
-            _add_product(w.T, -clear.T, earlier[width:].T)
-            self._steps.append([np.asfortranarray(m, np.float32) for m in (scale, carry, -clear.T)])
+            w, cancel = w[width:], -clear.T
+            _add_product(w.T, cancel, earlier[width:].T)
+            self._steps.append([np.asfortranarray(m, np.float32) for m in (scale, carry, cancel)])
         self.weights = np.vstack(weights).astype(np.float32)
 
     def columns(self, stretches: list[Array], sizes: Array) -> Iterator[Array]:
@@ -94,11 +94,11 @@ class Lattice:
         w = np.zeros((self._rank, u.shape[1]), np.float32, "F")
         w[: len(u)] = u
         yield u[:, wanted]
-        for scale, carry, clear in self._steps:
+        for scale, carry, cancel in self._steps:
             later, w = u[:, 1:], w[:, :-1]
             u = blas.sgemm(1.0, scale, later)
             _add_product(u, carry, w)
-            _add_product(w, clear, later)
+            _add_product(w, cancel, later)
             yield u[:, wanted]
 
 

@@ -77,6 +77,7 @@ class Gram:
         """Tell whether the system is large, and so well conditioned that float32 holds its factor.
 
         Under a penalty as strong as "auto", the condition number is at most about twice the size.
+        A vast one would leave the range of float32.
         """
         size = len(self.cross)
         return _SINGLE_ABOVE < size < self.n_rows and self.diagonal.mean() / 2 <= alpha < 1e20
@@ -86,6 +87,7 @@ class Gram:
         shape = (len(self.cross),) * 2
         matrix = np.zeros(shape, dtype) if self.compact is None else self.compact.upper(dtype)
         if self.dense is not None:
+            # Going by bands skips the lower triangle.
             for start in range(0, len(matrix), _BAND_ROWS):
                 band = np.s_[start : start + _BAND_ROWS, start:]
                 np.add(matrix[band], self.dense[band], out=matrix[band], dtype=dtype)

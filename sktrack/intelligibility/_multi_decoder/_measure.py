@@ -100,7 +100,9 @@ class Runner:
             for share, train, test in zip(shares, trains, tests, strict=True)
         )
         for row, (alone, found) in enumerate(self._run(score_without, others, bar)):
-            scores[row, "specific"], scores[row, "independent"] = alone or own[row], found
+            scores[row, "independent"] = found
+            if later:
+                scores[row, "specific"] = alone
         weights = solve_windows(total, self.alpha, job.sizes(trains[0]))
         return scores, weights[self.grid.inside_windows(trains[0].channels.count)]
 

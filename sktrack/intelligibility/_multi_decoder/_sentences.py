@@ -50,10 +50,8 @@ def _by_update(data: Prepared, pieces: Array, whiten: Whitener, sizes: Array) ->
         samples[: data.eeg.shape[1] - start] = data.eeg[:, start : stop + reach].T
     syrk, gemm = get_blas_funcs(("syrk", "gemm"), dtype=dtype)
     speech = data.speech[:, rows_of(pieces)]
-    residuals, complement = (
-        speech.astype(dtype, "C"),
-        np.eye(speech.shape[1], dtype=dtype, order="F"),
-    )
+    residuals = speech.astype(dtype, "C")
+    complement = np.eye(speech.shape[1], dtype=dtype, order="F")
     held_out, done, ends = [], 0, set(sizes.tolist())
     for block in whiten.columns(stretches, sizes):
         syrk(-1.0, block, 1.0, complement, trans=True, overwrite_c=True)

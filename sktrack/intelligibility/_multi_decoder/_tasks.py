@@ -84,7 +84,8 @@ class _Tests:
         """Score the decoders of some other data, which ``key`` names."""
         return self.job.cached(
             lambda: self.score(solve_windows(gram(), self.job.alpha, self.sizes)),
-            *(*key, self.digests),
+            *key,
+            self.digests,
         )
 
 
