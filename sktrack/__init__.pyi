@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import evoked as evoked
+from . import exceptions as exceptions
 from . import intelligibility as intelligibility
 from . import io as io
 from . import match_mismatch as match_mismatch

@@ -15,6 +15,7 @@ from sktrack.intelligibility._multi_decoder._tasks import _CODE
 
 ROOT = Path(sktrack.__file__).parent
 ROWS = [
+    ["exceptions"],
     ["_core"],
     ["_input", "_lagged"],
     ["metrics", "stats", "model_selection", "preprocessing"],
@@ -50,11 +51,16 @@ def test_every_package_has_a_row():
 
 @pytest.mark.parametrize("package", ROW_OF)
 def test_imports_come_from_the_rows_above_and_from_public_names(package):
-    for path in [*(ROOT / package).rglob("*.py"), ROOT / package / "__init__.pyi"]:
+    for path in [*(ROOT / package).rglob("*.py"), *(ROOT / package).glob("*.pyi")]:
         for other, *rest in imports(path):
             if other not in (package, "__version__"):
                 assert ROW_OF[other] < ROW_OF[package], f"{path.name} imports {other}"
                 assert not any(part.startswith("_") for part in rest), f"{path.name}: {rest}"
+
+
+def test_every_warning_goes_through_the_one_warn():
+    direct = [path for path in ROOT.rglob("*.py") if "warnings.warn(" in path.read_text("utf-8")]
+    assert direct == [ROOT / "_core" / "_warnings.py"]
 
 
 def test_light_estimators_load_no_heavy_library():

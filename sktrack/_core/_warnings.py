@@ -3,14 +3,19 @@
 import inspect
 import warnings
 
-_LIBRARIES = ("sktrack", "sklearn", "joblib")
+from ..exceptions import SktrackWarning
+
+_LIBRARIES = ("sktrack", "sklearn", "joblib", "contextlib")
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[SktrackWarning] = SktrackWarning) -> None:
     """Warn from code that is reached at any depth, naming the first line outside the libraries."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back:
-        if frame.f_globals.get("__name__", "").partition(".")[0] not in _LIBRARIES:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in _LIBRARIES:
             break
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Signals, check_number, warn
+from ..exceptions import DataQualityWarning
 from ._channels import Channels, channel_difference
 from ._convert import TRIAL_LAYOUT, as_trials
 from ._layout import as_target, warn_of_layout
@@ -57,7 +58,10 @@ def check_unmarked(trials: Trials, name: str | None = None) -> None:
     if share == 1:
         raise ValueError(f"{name}: every sample is marked as bad, so nothing is left. {advice}")
     if share > 0.5:
-        warn(f"{name}: {share:.0%} of the samples, more than half, are marked as bad. {advice}")
+        warn(
+            f"{name}: {share:.0%} of the samples, more than half, are marked as bad. {advice}",
+            DataQualityWarning,
+        )
 
 
 def check_left_out(n_kept: int, n_all: int, what: str, advice: str) -> None:
@@ -67,7 +71,8 @@ def check_left_out(n_kept: int, n_all: int, what: str, advice: str) -> None:
     if 2 * n_kept < n_all:
         warn(
             f"{n_all - n_kept} of {n_all} {what}, more than half, touch a span marked as bad or a "
-            f"seam, and are left out. {advice}"
+            f"seam, and are left out. {advice}",
+            DataQualityWarning,
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core import Signals, warn
+from ..exceptions import ValidityWarning
 from ._convert import TRIAL_LAYOUT, as_trials
 from ._trials import Trials
 
@@ -30,7 +31,8 @@ def warn_of_layout(source: Trials, *others: Trials) -> None:
         if _is_shuffled(signal.original):
             warn(
                 f"The index of {signal.name} is shuffled, but its rows are read as consecutive "
-                "time points. Split into contiguous blocks, as KFold does without shuffle."
+                "time points. Split into contiguous blocks, as KFold does without shuffle.",
+                ValidityWarning,
             )
             return
 

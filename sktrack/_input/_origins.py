@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .._core import warn
+from ..exceptions import ValidityWarning
 
 _BY_POSITION = (
     "If the pairs are right as they are, pass one of the two as an array, with get_data()"
@@ -58,7 +59,8 @@ def check_origins(
         if odd := odd_start(ours, sfreq, a) or odd_start(theirs, sfreq, b):
             warn(
                 f"{odd} {a} and {b} are paired from their first samples on, so the latencies "
-                "differ between trials. Crop them to a common tmin."
+                "differ between trials. Crop them to a common tmin.",
+                ValidityWarning,
             )
         return
     _check_selections(ours, theirs, a, b)
@@ -67,7 +69,8 @@ def check_origins(
             warn(
                 f"{a} starts at tmin={x.tmin:g} s, but {b} at tmin={y.tmin:g} s. They are paired "
                 f"from their first samples on, which moves every latency by "
-                f"{abs(x.tmin - y.tmin):g} s. Crop both to the same times. {_BY_POSITION}."
+                f"{abs(x.tmin - y.tmin):g} s. Crop both to the same times. {_BY_POSITION}.",
+                ValidityWarning,
             )
             return
 
@@ -105,4 +108,4 @@ def _check_selections(ours: Sequence[Origin], theirs: Sequence[Origin], a: str, 
         if wrong:
             raise ValueError(doubt)
     if doubt:
-        warn(doubt)
+        warn(doubt, ValidityWarning)

@@ -1,6 +1,5 @@
 """Classifying averages of trials, and testing the accuracy."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,6 +19,7 @@ from .._core import (
     check_weights,
     make_rng,
     parallel_map,
+    warn,
 )
 from .._input import (
     Channels,
@@ -34,6 +34,7 @@ from .._input import (
     needs_table,
     type_gains,
 )
+from ..exceptions import ValidityWarning
 from ..stats import adjust_pvalues, binomial_test
 from ._averages import Draws, carried_groups, draw_averages, shuffled_accuracies
 
@@ -304,11 +305,11 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
         if groups is None and self.group_by is not None:
             groups = carried_groups(X, y, self.group_by)
         if groups is None and not reset and len(data) > 1.5 * (self.largest_group_ or np.inf):
-            warnings.warn(
+            warn(
                 f"These {len(data)} trials came without groups and are averaged as one listener's, "
                 f"but no listener at fit had over {self.largest_group_}. Pass groups, enable "
                 "metadata routing, or set group_by.",
-                stacklevel=3,
+                ValidityWarning,
             )
         weights = check_weights(sample_weight, len(data))
         kept = intact_epochs(intact, weights)

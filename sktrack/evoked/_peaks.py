@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._core import Array, Signals, check_number, check_option, warn
 from .._input import MARKED, Trials, check_signals, check_stateless, is_mne, is_raw
+from ..exceptions import DataQualityWarning
 from ._base import ChannelMeasure
 
 _Window = tuple[float, float]
@@ -165,7 +166,8 @@ def _doubt_marked(found: dict[str, Array], flags: Array, n1: Array, p2: Array) -
             found[f"{peak}_true_peak"][:] = found["true_peak"][:] = False
             warn(
                 f"A span marked as bad, or a seam, lies in the {peak}_window of a trial, so its "
-                "amplitude may be too small. See true_peak in peaks(), and no_peak."
+                "amplitude may be too small. See true_peak in peaks(), and no_peak.",
+                DataQualityWarning,
             )
         if np.all(flags[window] & MARKED):
             for name in ("amplitude", f"{peak}_amplitude", f"{peak}_latency"):

@@ -20,6 +20,7 @@ from .._input import (
     is_raw,
     is_sequence,
 )
+from ..exceptions import DataQualityWarning
 from ._recordings import CheckedRecording, check_recording
 
 # One-sided p = 0.01.
@@ -226,5 +227,6 @@ def warn_of_no_tracking(ids: Iterable[Any], z_scores: Iterable[float]) -> None:
             warn(
                 f"Listener {name!r} shows no tracking above chance (z = {z:.1f} at the "
                 "higher SNRs), so an SRT predicted from it means little. Check the electrodes, "
-                "and that EEG and speech are aligned, or record for longer."
+                "and that EEG and speech are aligned, or record for longer.",
+                DataQualityWarning,
             )

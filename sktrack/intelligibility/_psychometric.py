@@ -1,6 +1,5 @@
 """The logistic map from a measure to intelligibility."""
 
-import warnings
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._core import Array, check_number, check_option, check_weights
+from .._core import Array, check_number, check_option, check_weights, warn
 from ._logistic import Logistic, fit_logistic
 from ._scoring import describe_targets, r_squared
 
@@ -175,10 +174,9 @@ class PsychometricRegressor(RegressorMixin, BaseEstimator):
                 f"{full:g}. For scores on another scale, pass unit=None, a floor and a ceiling."
             )
         if self.unit == "auto" and unit == "percent" and scores.max() < 2:
-            warnings.warn(
+            warn(
                 f"y is taken as per cent, although its largest value is {scores.max():g}. Give y, "
-                "floor and ceiling in one unit, and state it with unit='proportion' or 'percent'.",
-                stacklevel=3,
+                "floor and ceiling in one unit, and state it with unit='proportion' or 'percent'."
             )
         return unit
 

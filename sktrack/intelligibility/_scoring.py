@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core import Array, check_number, warn
+from ..exceptions import ValidityWarning
 
 
 def describe_targets(y: Array, weights: Array | None) -> tuple[float, float]:
@@ -28,7 +29,8 @@ def r_squared(y: Array, predicted: Array, weights: Array | None, training: Any) 
         return float(error == 0)  # as scikit-learn has it
     warn(
         "R² of a single sample needs the variance of the training targets, but fit saw none. Pass "
-        "y to fit, or score with 'neg_mean_absolute_error'."
+        "y to fit, or score with 'neg_mean_absolute_error'.",
+        ValidityWarning,
     )
     return np.nan
 

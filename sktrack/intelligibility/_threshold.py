@@ -1,6 +1,5 @@
 """The SRT as the midpoint of a sigmoid through one decoder's tracking."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -11,8 +10,9 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, check_number, check_option, check_weights
+from .._core import Array, check_number, check_option, check_weights, warn
 from .._input import Listener
+from ..exceptions import ValidityWarning
 from ._cohort import as_listeners, check_srt, usual_features
 from ._logistic import fit_logistic
 from ._multi_decoder._grid import PAPER_BANDS
@@ -139,7 +139,7 @@ class CorrelationThresholdSRT(ListenerRegressor):
         curves = self.curves(X)
         for name, reason in curves.loc[curves["failed"], "reason"].items():
             message = f"The sigmoid fit failed for listener {name!r}, whose SRT is NaN: {reason}."
-            warnings.warn(message, stacklevel=2)
+            warn(message, ValidityWarning)
         return self.intercept_ + self.slope_ * curves["midpoint"].to_numpy()
 
     def score(self, X: Sequence[Listener], y: ArrayLike, sample_weight: Any = None) -> float:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,6 +10,7 @@ import soundfile
 from numpy.typing import DTypeLike
 
 from .._core import Array, check_count, check_memory, check_option, warn
+from ..exceptions import DataQualityWarning
 
 _BLOCK, _MP3_FRAME = 2**18, 1152
 # libsndfile reads most files that were cut off without complaint, and notes it only in its log.
@@ -62,7 +62,8 @@ def read_audio(
                 if _is_cut_off(file, stream, samples.shape[-1]):
                     warn(
                         f"{path.name} is shorter than its header says, so it may have been cut "
-                        f"off. It holds {samples.shape[-1] / rate:.3f} s."
+                        f"off. It holds {samples.shape[-1] / rate:.3f} s.",
+                        DataQualityWarning,
                     )
                 return samples, rate
         except soundfile.LibsndfileError as error:
@@ -109,9 +110,8 @@ def _read(file: soundfile.SoundFile, channel: int | str, dtype: str, name: str) 
         done += len(block)
     norms = np.sqrt(products.diagonal())
     if channel == "mean" and (products < 0.5 * np.outer(norms, norms)).any():
-        warnings.warn(
+        warn(
             f"The {file.channels} channels of {name} hold different sounds, and were averaged. "
-            "Pass channel=0 or channel=1 for one of them, or channel='all'.",
-            stacklevel=3,
+            "Pass channel=0 or channel=1 for one of them, or channel='all'."
         )
     return samples[:done]

@@ -1,7 +1,6 @@
 """The Continuous-event Neural Data (CND) format."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._core import Array, check_number
+from .._core import Array, check_number, warn
 from .._input import object_array
+from ..exceptions import DataQualityWarning
 from ..preprocessing import Resample
 from . import _cnd_fields as fields
 from ._matlab import as_cell, as_scalar, as_signals, read_structs
@@ -144,7 +144,7 @@ def _stimulus(
         usual = (f"dataStim{number}.mat".casefold(), "datastim.mat")
         given = next((files[name] for name in usual if name in files), None)
     if given is None:
-        warnings.warn(f"There is no dataStim.mat beside {path}. Pass it as stim.", stacklevel=3)
+        warn(f"There is no dataStim.mat beside {path}. Pass it as stim.")
         return path, {}
     given = Path(given).expanduser()
     found = read_structs(given)
@@ -191,13 +191,13 @@ def _common_lengths(
         problem = f"{path}: trials {np.flatnonzero(common == 0).tolist()} are empty in {lacking}"
         if not common.any():
             raise ValueError(f"{problem}, which leaves none. Choose other features.")
-        warnings.warn(f"{problem}, and are left out.", stacklevel=3)
+        warn(f"{problem}, and are left out.")
     if (uneven := np.flatnonzero((surplus > slack) & (common > 0))).size:
-        warnings.warn(
+        warn(
             f"{path}: in trials {uneven.tolist()} the lengths of the EEG and the features differ "
             f"by up to {surplus[uneven].max() / sfreq:.3g} s. Their ends are cropped. Check that "
             "the stimulus file is this listener's.",
-            stacklevel=3,
+            DataQualityWarning,
         )
     return common
 

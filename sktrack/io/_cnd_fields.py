@@ -1,6 +1,5 @@
 """The fields of CND's two structures."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core import Array
+from .._core import Array, warn
 from ._matlab import as_cell, as_scalar, as_signals, as_strings, count_rows
 
 Struct = dict[str, Any]
@@ -57,10 +56,9 @@ def external_channels(eeg: Struct, n_trials: int, path: Path) -> dict[str, list[
         if len(trials) == n_trials:
             found[name] = trials
         elif any(trial.size for trial in trials):
-            warnings.warn(
+            warn(
                 f"{path} has {len(trials)} trials of {name!r} for {n_trials} of EEG, so those "
-                "channels are left out.",
-                stacklevel=3,
+                "channels are left out."
             )
     return found
 
@@ -69,10 +67,9 @@ def channel_info(eeg: Struct, n_channels: int, sfreq: float, path: Path) -> mne.
     """Describe the channels, with names and positions as far as the file has them."""
     places = _channel_locations(eeg.get("chanlocs"))
     if places and len(places) != n_channels:
-        warnings.warn(
+        warn(
             f"{path} describes {len(places)} channels, but its trials have {n_channels} columns. "
-            "The channels get numbers and no positions. Check that trials are time by channel.",
-            stacklevel=3,
+            "The channels get numbers and no positions. Check that trials are time by channel."
         )
     if len(places) != n_channels:
         places = [{}] * n_channels

@@ -4,9 +4,10 @@ import codecs
 import os
 import re
 import unicodedata
-import warnings
 from pathlib import Path
 from typing import TypeAlias
+
+from .._core import warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -87,25 +88,22 @@ def _decode_western(data: bytes, path: Path) -> str:
     n_strays = len(mixed) - len(data.decode("utf-8", "ignore"))
     if "\0" not in mixed and len(mixed) - len(mixed.encode("ascii", "ignore")) >= 2 * n_strays:
         line = re.split("[\udc80-\udcff]", mixed, maxsplit=1)[0].count("\n") + 1
-        warnings.warn(
+        warn(
             f"{path} is UTF-8 except for {n_strays} byte(s), first on line {line}, which were "
-            "read as Latin-1. Check that line, or pass encoding.",
-            stacklevel=2,
+            "read as Latin-1. Check that line, or pass encoding."
         )
         return mixed.translate({0xDC00 + byte: _western(bytes([byte])) for byte in range(128, 256)})
     text = _western(data)
     if "\0" not in text and (readings := _east_asian(data)):
-        warnings.warn(
+        warn(
             f"{path} does not say its encoding, and was read as Western (Latin-1). That garbles it "
             f"if it is Japanese, Chinese or Korean, as in {readings}, or Cyrillic, as in 'cp1251'. "
-            "Pass encoding.",
-            stacklevel=2,
+            "Pass encoding."
         )
     elif "\0" not in text and (odd := _NOT_WESTERN.search(text)):
-        warnings.warn(
+        warn(
             f"{path} does not say its encoding. It was read as Western (Latin-1), which gives "
             f"{text[max(odd.start() - 5, 0) : odd.end() + 5]!r}. If that is wrong, pass encoding, "
-            "such as 'cp1250', 'cp1251' or 'mac_roman'.",
-            stacklevel=2,
+            "such as 'cp1250', 'cp1251' or 'mac_roman'."
         )
     return text

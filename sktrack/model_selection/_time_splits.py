@@ -1,6 +1,5 @@
 """Dividing recordings in time."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -17,6 +16,7 @@ from .._core import (
     check_count,
     check_number,
     check_option,
+    warn,
 )
 from .._input import Trials, as_pair, as_trials, export, resolve_sfreq
 from ._stimuli import encode, shared_stimuli
@@ -114,10 +114,9 @@ def _blocks(
             elif length > start or not block:
                 cut_short.add(trial)
     if cut_short:
-        warnings.warn(
+        warn(
             f"Trials {sorted(cut_short)} end before others of their stimulus. Their last blocks "
-            "have less than half the length, and are left out.",
-            stacklevel=3,
+            "have less than half the length, and are left out."
         )
     trials, blocks, spans = zip(*kept, strict=True)
     return np.array(trials), np.array(blocks), list(spans)

@@ -1,14 +1,14 @@
 """Which epochs share a stimulus, and the draws of the null and of the bootstrap."""
 
-import warnings
 from dataclasses import dataclass
 from itertools import permutations
 from typing import Self
 
 import numpy as np
 
-from .._core import Array
+from .._core import Array, warn
 from .._input import label_repeats
+from ..exceptions import ValidityWarning
 
 # With fewer stimuli the null is too narrow; tests/benchmarks/validate_plv.py measures it.
 _FEW_STIMULI = 10
@@ -68,10 +68,10 @@ def label_stimuli(envelopes: list[Array], shuffle: str) -> Array:
             f"At least 3 are needed, and {_FEW_STIMULI} for reliable z-scores. {advice}"
         )
     if count < _FEW_STIMULI:
-        warnings.warn(
+        warn(
             f"y holds only {count} different stimuli. With fewer than {_FEW_STIMULI}, there are "
             f"so few mismatches that z and p overstate the evidence. {advice}",
-            stacklevel=4,
+            ValidityWarning,
         )
     return labels
 

@@ -1,6 +1,5 @@
 """One row of ENVneural per listening condition."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
@@ -9,7 +8,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals, check_option, one_of
+from .._core import Array, Signals, check_option, one_of, warn
+from ..exceptions import ValidityWarning
 from ._conditions import check_comparable, measure_conditions
 from ._scorer import PLVScorer
 from ._statistics import env_neural, pool_moments, z_scores
@@ -175,11 +175,11 @@ class ENVNeuralTransformer(TransformerMixin, BaseEstimator):
             else:
                 apart.append(f"condition {index} has {_counts(scorer)}")
         if apart:
-            warnings.warn(
+            warn(
                 f"The pooled null is for {_counts(self.scorer_)}, but {'; '.join(apart)}. Where "
                 "trial counts differ, a condition is z-scored against its own null. ENVneural "
                 "still grows with the number of trials: use equally many in every condition.",
-                stacklevel=3,
+                ValidityWarning,
             )
         return z
 

@@ -16,6 +16,7 @@ from .._input import (
     refuse_gaps,
     runs_of,
 )
+from ..exceptions import DataQualityWarning, ValidityWarning
 from ._base import StatelessTransformer, filtered_channels, loaded_copy, read_rows, write_rows
 from ._filters import ZeroPhaseFilter, design_filter, filter_trial
 
@@ -146,7 +147,8 @@ class BandPass(StatelessTransformer):
         if (shortest := min(map(min, sizes))) < needed:
             warn(
                 f"A run between two seams of {name} has {shortest} samples, which is too short for "
-                f"this filter: it needs {needed}. That run is distorted; consider marking it BAD_."
+                f"this filter: it needs {needed}. That run is distorted; consider marking it BAD_.",
+                DataQualityWarning,
             )
 
     def _design(self, sfreq: float) -> ZeroPhaseFilter:
@@ -175,6 +177,7 @@ class BandPass(StatelessTransformer):
         if (lowest := self.l_freq or self.h_freq) and n_times < rate / lowest / 2:
             warn(
                 f"{found} an edge at {lowest:g} Hz: it holds less than half a cycle. {advice}.",
+                ValidityWarning,
             )
 
 

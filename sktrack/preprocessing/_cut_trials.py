@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 
 from .._core import Array, check_count, check_number, check_option, warn
 from .._input import PAUSE, Flags, Span, as_trials, is_raw, object_array, read_flags, runs_of
+from ..exceptions import DataQualityWarning
 from ._excerpts import excerpt, stretched_excerpt
 from ._markers import Marker, find_markers, trial_starts
 
@@ -173,7 +174,10 @@ class _Rules:
             if not run[0] <= start < run[1] - self.sample or (
                 flags is not None and flags[at] & PAUSE
             ):
-                warn(f"{where} starts in a pause or at a seam of raw, and is left out.")
+                warn(
+                    f"{where} starts in a pause or at a seam of raw, and is left out.",
+                    DataQualityWarning,
+                )
                 continue
             following = starts[index + 1].start if index + 1 < len(starts) else np.inf
             if self.stop is not None:
@@ -200,7 +204,8 @@ class _Rules:
         if reaches_seam and room < expected - slack:
             warn(
                 f"{where} meets a seam of raw after {room / self.sfreq:.3f} s of its "
-                f"{duration / self.sfreq:.3f} s, and ends there."
+                f"{duration / self.sfreq:.3f} s, and ends there.",
+                DataQualityWarning,
             )
             return _Plan(where, marker.label, speech, start, limit, run, room, expected, None)
         if self.stop is not None and not marked and not (at_seam and room <= expected + slack):
@@ -249,7 +254,8 @@ def _warn_of_drift(plans: list[_Plan], rules: _Rules) -> None:
             f"{plans[worst].where} is {1000 * abs(gap) / rules.sfreq:.3g} ms "
             f"{'longer' if gap > 0 else 'shorter'} in the EEG than its stimulus "
             f"({1e6 * gap / plans[worst].expected:+.0f} ppm). If the clocks drift apart, that "
-            "blurs every latency: pass correct_drift=True."
+            "blurs every latency: pass correct_drift=True.",
+            DataQualityWarning,
         )
 
 

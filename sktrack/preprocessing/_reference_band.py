@@ -7,6 +7,7 @@ from scipy import fft
 
 from .._core import Array, warn
 from .._input import Flags, good_data_channels, read_flags, stretches_of
+from ..exceptions import DataQualityWarning
 from ._base import filtered_channels, read_rows, write_rows
 from ._filters import design_filter, filter_trial
 
@@ -39,7 +40,8 @@ def match_reference_band(inst: Any, references: list[str]) -> None:
         f"The EEG is filtered from {low or 0:g} to {high or sfreq / 2:g} Hz, but the reference "
         f"{[inst.ch_names[k] for k in rows]} is not: filters pass over channels of its type. It "
         "has now been filtered to that band, which is exact only after one default filter. "
-        "Rereference before filtering, or give the reference the type 'eeg'."
+        "Rereference before filtering, or give the reference the type 'eeg'.",
+        DataQualityWarning,
     )
 
 

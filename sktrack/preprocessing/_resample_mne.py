@@ -1,12 +1,11 @@
 """Resampling MNE objects, with their triggers, annotations and times."""
 
-import warnings
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._core import Array
+from .._core import Array, warn
 from .._input import (
     as_trials,
     good_data_channels,
@@ -92,9 +91,8 @@ def _resample_triggers(values: Array, design: Polyphase) -> Array:
     rises = values[steps] > values[steps - 1]
     output[moved[rises]] = values[steps[rises]]
     if (n_lost := rises.sum() - np.count_nonzero(np.diff(output) > 0)) > 0:
-        warnings.warn(
+        warn(
             f"{n_lost} of {rises.sum()} triggers merge with a neighbour, or with the start, at the "
-            "new rate. Turn them into annotations first, with mne.annotations_from_events.",
-            stacklevel=2,
+            "new rate. Turn them into annotations first, with mne.annotations_from_events."
         )
     return output

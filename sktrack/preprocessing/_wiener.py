@@ -1,6 +1,5 @@
 """Removing blinks and other marked artefacts."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -18,6 +17,7 @@ from .._core import (
     check_memory,
     check_number,
     check_option,
+    warn,
 )
 from .._input import (
     MARKED,
@@ -34,6 +34,7 @@ from .._input import (
     spans_of,
     stretches_of,
 )
+from ..exceptions import ValidityWarning
 from ._base import ChannelKeeper
 from ._blinks import find_blinks
 from ._masks import BLINK, cleanable, open_artefacts, read_mask, rename_cleaned, unmark
@@ -227,7 +228,7 @@ class MultichannelWienerFilter(ChannelKeeper):
             cause = "mask marks no sample as artefact"
             if self.blink_channels_:
                 cause = f"No blink was found in {self.blink_channels_} (see threshold and mask)"
-            warnings.warn(f"{cause}, so the filter leaves the data as they are.", stacklevel=3)
+            warn(f"{cause}, so the filter leaves the data as they are.")
             return False
         if n_clean <= size:
             raise ValueError(
@@ -236,11 +237,11 @@ class MultichannelWienerFilter(ChannelKeeper):
                 "Check that the mask is true for artefacts, use more data, or lower n_delays."
             )
         if n_artefact < size:
-            warnings.warn(
+            warn(
                 f"Only {n_artefact} samples are marked as artefact, for {size} delayed channels, "
                 "so the filter will remove brain signal too. Use more data, or lower n_delays or "
                 "rank.",
-                stacklevel=3,
+                ValidityWarning,
             )
         return True
 

@@ -2,14 +2,13 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._core import Array, check_count, check_option, require
+from .._core import Array, check_count, check_option, require, warn
 
 
 class LanguageModel:
@@ -47,10 +46,9 @@ class LanguageModel:
         if (start := self._start_token()) is not None:
             bits = list(self._token_bits([start, *tokens], self._keep_start))
         else:
-            warnings.warn(
+            warn(
                 f"The model has no token that begins a text, so the first token of {words[0]!r} "
-                "gets the surprisal of a blind guess.",
-                stacklevel=3,
+                "gets the surprisal of a blind guess."
             )
             bits = [np.log2([self._n_tokens]), *self._token_bits(tokens, False)]
         return np.bincount(owners, np.concatenate(bits))
@@ -71,10 +69,9 @@ class LanguageModel:
             )
         unknown = owners[[token == self._tokenizer.unk_token_id for token in tokens]]
         if unknown.size:
-            warnings.warn(
+            warn(
                 f"The model's vocabulary lacks {sorted({words[i] for i in unknown})[:20]}, so "
-                "they get the surprisal of its unknown token.",
-                stacklevel=4,
+                "they get the surprisal of its unknown token."
             )
         return tokens, owners
 

@@ -1,7 +1,6 @@
 """Phonetic predictors from forced alignments."""
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
@@ -10,7 +9,7 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, check_number, check_option
+from .._core import Array, check_number, check_option, warn
 from .._input import AnnotationTransformer
 from ._alphabets import PARSERS, guess_alphabet
 from ._annotations import (
@@ -221,7 +220,7 @@ class PhoneticFeatures(AnnotationTransformer):
             )
             if self.unknown == "raise":
                 raise ValueError(message)
-            warnings.warn(f"{message} They count as speech without an onset.", stacklevel=3)
+            warn(f"{message} They count as speech without an onset.")
         known = {label: phone or Phone(label, "speech") for label, phone in phones.items()}
         coarse = sorted(p.name for p in known.values() if p.kind in ("vowel", "consonant"))
         if coarse and self.level == "broad":
@@ -243,10 +242,9 @@ class PhoneticFeatures(AnnotationTransformer):
         # Not an error, because a rare phone often falls in the test fold alone.
         names = {phone.name for phone in phones.values() if phone.kind in _VOWEL + _CONSONANT}
         if unseen := sorted(names.difference(self.inventory_)):
-            warnings.warn(
+            warn(
                 f"The phones {unseen} did not occur at fit, so they have no channel and their "
-                "onsets are left out. Fit on the tables of all stimuli to include them.",
-                stacklevel=3,
+                "onsets are left out. Fit on the tables of all stimuli to include them."
             )
 
     def _encode(

@@ -1,14 +1,13 @@
 """Word surprisal, for lists of words and for annotation tables."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from .._core import Array
+from .._core import Array, warn
 from .._input import AnnotationTransformer, is_sequence
 from ._annotations import Annotations, as_annotations, describe
 from ._language_model import LanguageModel
@@ -170,10 +169,9 @@ class WordSurprisal(AnnotationTransformer):
             problem = f"{table.name} does not say which word is in {describe(words[hidden])}."
             if hidden.all():
                 raise ValueError(f"{problem} Write the words into the table.")
-            warnings.warn(
+            warn(
                 f"{problem} {hidden.sum()} such word(s) get the median surprisal. Write the words "
-                "into the table to score them.",
-                stacklevel=3,
+                "into the table to score them."
             )
             bits[words.index[hidden]] = np.median(scores)
         return bits

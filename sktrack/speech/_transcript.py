@@ -3,9 +3,10 @@
 import os
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+from .._core import warn
 
 # Rough phones for the letters that are not ARPAbet as they stand.
 _LETTERS = dict.fromkeys("aeiouy", "AH") | dict(
@@ -61,10 +62,9 @@ def _enter(decoder: Any, words: list[str], own: Mapping[str, str]) -> tuple[list
                 "spaces between them, as in 'M AY N T S'."
             ) from None
     if unknown:
-        warnings.warn(
+        warn(
             f"The dictionary lacks {list(unknown)}, so their phones are given as 'spn'. Spell out "
-            "numbers and abbreviations, and pass other words in pronunciations.",
-            stacklevel=4,
+            "numbers and abbreviations, and pass other words in pronunciations."
         )
     return [entries[word] for word in words], set(unknown.values())
 

@@ -1,13 +1,13 @@
 """Which sensors or sources are neighbours."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._core import Array
+from .._core import Array, warn
 from .._input import Channels, good_data_channels
+from ..exceptions import ValidityWarning
 
 # Homologous vertices lie closer than this to each other's mirror image, in metres.
 _MIRROR_TOLERANCE = 0.015
@@ -93,10 +93,9 @@ def warn_unless_mirrored(src: Any, vertices: Array) -> None:
     left, right = (space["rr"][vertices] - space["rr"].mean(axis=0) for space in src[:2])
     distance = np.median(np.linalg.norm(left * [-1, 1, 1] - right, axis=1))
     if distance > _MIRROR_TOLERANCE:
-        warnings.warn(
+        warn(
             f"Vertices of equal number lie {distance * 1e3:.0f} mm from each other's mirror image, "
             "so the test compares different places. Pass mirrored, from "
             "mne.compute_source_morph(..., xhemi=True).",
-            UserWarning,
-            stacklevel=3,
+            ValidityWarning,
         )

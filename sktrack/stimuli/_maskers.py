@@ -1,12 +1,10 @@
 """Speech-shaped noise, babble, and stretches of a recorded masker."""
 
-import warnings
-
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.signal import welch
 
-from .._core import Array
+from .._core import Array, warn
 from .._input import Trials
 from ._shared import at_level
 
@@ -57,9 +55,8 @@ def stretch(masker: Array, n_times: int, sfreq: float, rng: np.random.Generator)
     if len(masker) >= n_times:
         start = rng.integers(len(masker) - n_times + 1)
         return masker[start : start + n_times].astype(float)
-    warnings.warn(
+    warn(
         f"The masker lasts {len(masker) / sfreq:.3g} s, but {n_times / sfreq:.3g} s are needed, so "
-        "it repeats. Give a longer masker, or for babble fit on a sound as long as this one.",
-        stacklevel=2,
+        "it repeats. Give a longer masker, or for babble fit on a sound as long as this one."
     )
     return np.resize(np.roll(masker, rng.integers(len(masker))), n_times).astype(float)

@@ -1,6 +1,5 @@
 """Held-out scores of a ridge TRF, for many folds and alphas."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
@@ -9,9 +8,10 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from .._core import Array, Segment, correlate
+from .._core import Array, Segment, correlate, warn
 from .._input import Trials, scored_runs, split_samples
 from .._lagged import Lags, RidgeProblem, convolve, solve_folds
+from ..exceptions import ValidityWarning
 from ._ridge import BaseRidgeTRF
 from ._stretches import Stretches
 
@@ -49,11 +49,10 @@ def make_folds(cv: Any, source: Trials, target: Trials, groups: Any) -> list[Fol
         folds.append(Fold(rows[0], rows[1], scored))
     scattered = len(folds[0].test[0]) - len(source.stretches()) + 1
     if by_time and scattered > max(20, len(samples) / source.rate / 10):
-        warnings.warn(
+        warn(
             "cv scatters test samples among the training samples. Neighbours in time are alike, "
             "so the scores leak and favour too small an alpha. Leave out contiguous blocks.",
-            UserWarning,
-            stacklevel=3,
+            ValidityWarning,
         )
     return folds
 

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, check_number, warn
 from .._input import Channels, as_trials, is_sequence, resolve_sfreq
+from ..exceptions import ValidityWarning
 from ._regions import pick_region
 from ._response import ResponseMixin
 
@@ -28,7 +29,8 @@ class Kernels:
         if len(set(self.channels.types[picks])) > 1:
             warn(
                 "The region mixes channel types, so the one with the largest unit decides the "
-                "result. Name channels of one type with picks=."
+                "result. Name channels of one type with picks=.",
+                ValidityWarning,
             )
         return self.values[picks].astype(float)
 

@@ -1,14 +1,14 @@
 """The ridge temporal response function that chooses its own penalty."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._core import Array, Signals
+from .._core import Array, Signals, warn
 from .._input import check_paired, forget_fit, weigh_samples
+from ..exceptions import ValidityWarning
 from ._alpha_search import alpha_grid, group_features, search_bands
 from ._fold_scores import FoldScorer, make_folds
 from ._ridge import BaseRidgeTRF
@@ -179,9 +179,8 @@ def _warn_at_edge(chosen: Array, grid: Array, labels: Array | None) -> None:
             where = "" if labels is None else f" for the groups {labels[hits.any(axis=0)].tolist()}"
             if len(chosen) > 1:
                 where += f" in {hits.any(axis=1).sum()} of {len(chosen)} targets"
-            warnings.warn(
+            warn(
                 f"The best alpha{where} is at the edge of the grid: the {name} one, "
                 f"{edge[hits.any(axis=0)][0]:.3g}. Add {advice} alphas to see if they do better.",
-                UserWarning,
-                stacklevel=3,
+                ValidityWarning,
             )

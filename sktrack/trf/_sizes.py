@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core import Array, warn
 from .._input import Channels, type_gains
+from ..exceptions import ValidityWarning
 
 # The ratio of standard deviations from which a shared penalty all but silences the smaller. The
 # bands of one spectrogram differ by less.
@@ -46,6 +47,7 @@ def warn_of_sizes(
                 f"The features of X differ in size: the standard deviation of feature {a} is "
                 f"{np.sqrt(spread[large] / spread[small]):.3g} times that of feature {b}, which "
                 "their shared penalty all but silences. Pass standardize=True, or give each its "
-                "own alpha."
+                "own alpha.",
+                ValidityWarning,
             )
             return

@@ -1,6 +1,5 @@
 """The speech reception threshold from EEG."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -15,8 +14,9 @@ from sklearn.svm import SVR
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core import Array, check_number, check_option, check_weights
+from ..._core import Array, check_number, check_option, check_weights, warn
 from ..._input import Listener, as_floats
+from ...exceptions import ValidityWarning
 from .._cohort import as_listeners, check_srt
 from .._regressor import ListenerRegressor, tracking_step, with_weight
 from .._scoring import check_confidence, describe_targets, r_squared
@@ -228,10 +228,10 @@ class MultiDecoderSRT(ListenerRegressor):
         seen, new = (np.asarray(self._adjusted(listeners)) for listeners in (None, X))
         intervals = jackknife_plus(model, seen, self.srt_, new, confidence)
         if np.isinf(intervals).any():
-            warnings.warn(
+            warn(
                 f"The interval is infinite: {len(seen)} training listeners allow a confidence of "
                 f"at most {len(seen) / (len(seen) + 1):.3g}, not {confidence:g}.",
-                stacklevel=2,
+                ValidityWarning,
             )
         return intervals
 

@@ -1,11 +1,11 @@
 """The listeners whom the independent decoders were trained on."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core import Array
+from ..._core import Array, warn
+from ...exceptions import ValidityWarning
 from .._cohort import CheckedListener
 from .._fingerprint import same_content, same_opening
 
@@ -54,9 +54,9 @@ class SeenListeners:
             r[:, decoder, ..., snr] = self.r[row, :, decoder, ..., snr]
         shared = same_opening(self.fingerprints[:, :, None], prints).any(axis=(1, 2))
         if shared.any() and not known.all(axis=1).any():
-            warnings.warn(
+            warn(
                 f"Listener {listener.id!r} shares EEG with listener {self.ids[shared.argmax()]!r} "
                 "of fit, but some conditions differ. The independent decoders were trained on that "
                 "EEG, so they flatter these conditions. Fit again without the listener.",
-                stacklevel=4,
+                ValidityWarning,
             )

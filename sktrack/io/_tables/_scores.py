@@ -1,7 +1,6 @@
 """Tables of behavioural results."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import groupby
@@ -113,7 +112,7 @@ def read_scores(
     if column is None:
         return scores
     if gaps := list(scores.index[scores.isna().any(axis=1)]):
-        warnings.warn(f"{path} has no {column!r} for {gaps}. They get NaN.", stacklevel=2)
+        warn(f"{path} has no {column!r} for {gaps}. They get NaN.")
     return scores[name.lower()]
 
 
