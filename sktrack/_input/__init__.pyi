@@ -82,12 +82,16 @@ from ._values import as_maskable as as_maskable
 from ._values import is_from_mne as is_from_mne
 from ._values import refuse_gaps as refuse_gaps
 from ._weights import weigh_samples as weigh_samples
+from ._wrapped import TargetWrapper as TargetWrapper
+from ._wrapped import UnionWrapper as UnionWrapper
 from ._wrapped import descend as descend
 from ._wrapped import find_layer as find_layer
 from ._wrapped import fine_tuned as fine_tuned
 from ._wrapped import group_arguments as group_arguments
 from ._wrapped import layers as layers
 from ._wrapped import needs_table as needs_table
+from ._wrapped import offers as offers
 from ._wrapped import predicts_brain as predicts_brain
 from ._wrapped import steps_of as steps_of
+from ._wrapped import thawed as thawed
 from ._wrapped import weight_arguments as weight_arguments

@@ -10,7 +10,7 @@ from sklearn import get_config
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._core import METRICS, Array, Signals, check_option
-from .._input import Trials, as_target, average_score, descend, holds_trials
+from .._input import Trials, as_target, average_score, descend, holds_trials, offers
 from ._correlation import pair_up
 
 
@@ -104,8 +104,8 @@ neg_mse_scorer = ErrorScorer("neg_mse")
 def _predict_beside(estimator: Any, X: Signals, y: Signals) -> tuple[Trials, Iterable[Array]]:
     """Return ``y`` as the innermost estimator sees it, and that estimator's predictions."""
     model, inputs, y = descend(estimator, X, y)
-    if hasattr(model, "_predict_beside"):  # it knows the seams of X and the order of channels
-        return model._predict_beside(inputs, y)
+    if offers(model, "predict_beside"):  # it knows the seams of X and the order of channels
+        return model.predict_beside(inputs, y)
     # Behind a step that flattens trials, a row of y is still a trial if it is as long as one.
     flattened = getattr(X, "ndim", 0) == 3 and getattr(y, "shape", ())[1:] == X.shape[2:]
     on_trials = holds_trials(inputs) or flattened

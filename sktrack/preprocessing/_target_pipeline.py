@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Signals
 from .._input import (
+    TargetWrapper,
     as_target,
     holds_trials,
     is_from_mne,
@@ -30,7 +31,7 @@ def _estimator_has(method: str) -> Any:
     return lambda self: hasattr(getattr(self, "estimator_", self.estimator), method)
 
 
-class TargetPipeline(MetaEstimatorMixin, BaseEstimator):
+class TargetPipeline(TargetWrapper, MetaEstimatorMixin, BaseEstimator):
     """Transform ``y`` before an estimator sees it, as a Pipeline does for ``X``.
 
     A decoder's target is a speech feature, so a search over features or bands has to reach ``y``.

@@ -17,6 +17,7 @@ from .._input import (
     SignalTransformer,
     SoundTransformer,
     Trials,
+    UnionWrapper,
     as_trials,
     is_sequence,
     steps_of,
@@ -83,7 +84,7 @@ def _describe(part: Trials) -> str:
     return f"{part.name} is " + ("continuous" if part.continuous else f"{len(part)} trials")
 
 
-class ChannelUnion(SignalTransformer):
+class ChannelUnion(UnionWrapper, SignalTransformer):
     """Compute several features of each stimulus, and join them along the channel axis.
 
     This is :class:`~sklearn.pipeline.FeatureUnion` for trials. A sample of ``X`` is a sound, an

@@ -64,13 +64,31 @@ class BaseTRF(ResponseMixin, RegressorMixin, BaseEstimator):
             The mean r. A constant prediction or target counts as 0.
         """
         metric = getattr(self, "metric", "pearson")
-        r = average_score(*self._predict_beside(X, y), metric, sample_weight)
+        r = average_score(*self.predict_beside(X, y), metric, sample_weight)
         return float(r.mean())
 
-    def _predict_beside(self, X: Signals, y: Signals) -> tuple[Trials, Iterator[Array]]:
-        """Return ``y``, checked against ``X`` and against fit, and the prediction of each trial."""
+    def predict_beside(self, X: Signals, y: Signals) -> tuple[Trials, Iterator[Array]]:
+        """Return ``y`` and its prediction in one layout, for a score of your own.
+
+        The scorers of :mod:`sktrack.metrics` call this method where a model has it. Unlike
+        ``predict`` it keeps the seams of ``X``, and matches the channels of ``y`` by name.
+
+        Parameters
+        ----------
+        X, y : trials or continuous data
+            As in ``fit``.
+
+        Returns
+        -------
+        truth : sktrack.base.Trials
+            ``y``, with the marks and seams of both signals.
+        predictions : iterator of ndarray of shape (n_targets, n_times)
+            One for each trial of ``truth``.
+        """
         source, target = check_paired(self, X, y, reset=False)
         return target, self._predictions(source.alone())
+
+    _predict_beside = predict_beside
 
     def _predictions(self, source: Trials) -> Iterator[Array]:
         backward = self.direction == "backward"

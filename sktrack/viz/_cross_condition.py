@@ -4,9 +4,10 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+from sklearn.base import clone
 
 from .._core import Array, also_named
-from .._input import as_floats, good_data_channels
+from .._input import as_floats, good_data_channels, thawed
 from ..stats import correlation_map
 from ._evoked import channel_index
 from ._labels import format_p, keep_text
@@ -94,7 +95,7 @@ class CrossConditionDisplay:
         -------
         CrossConditionDisplay
         """
-        fitted = type(estimator)(**estimator.get_params(deep=False)).fit(X)
+        fitted = clone(thawed(estimator)).fit(X)
         info = fitted.channels_in_.info if info is None else info
         if info is None:
             raise ValueError("X holds arrays, which have no sensor positions. Pass info.")

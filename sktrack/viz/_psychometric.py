@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._core import Array, check_option, correlate
-from .._input import as_floats, steps_of
+from .._input import as_floats, descend, steps_of
 from ..intelligibility import PsychometricRegressor
 from ..phase import ENVNeuralTransformer
 from ._labels import add_legend, format_p, keep_text
@@ -99,7 +99,7 @@ class PsychometricDisplay:
         if xlabel is None:
             neural = bool(steps) and isinstance(steps[-1], ENVNeuralTransformer)
             xlabel = r"$\mathrm{ENV_{neural}}$" if neural else "Measure"
-        table = estimator[:-1].transform(X) if steps else X
+        table = descend(estimator, X, None)[1]
         curve.predict(table)  # checks that it is fitted, and on such a table
         x = as_floats(table, "X").mean(axis=1)
         return cls(curve, x, y, names=names, errors=errors, xlabel=xlabel).plot(ax=ax)

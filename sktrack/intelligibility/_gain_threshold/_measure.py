@@ -76,5 +76,5 @@ def _gain(
     tail = max(0, round(model.times_[-1] * model.sfreq_))
     for start, stop in segments:
         outside[start : stop + tail] = 0
-    result = model._gain(replace(eeg, flags=eeg.flags_with([outside])), speech)
+    result = model.gain(replace(eeg, flags=eeg.flags_with([outside])), speech)
     return result.gain, result.se
