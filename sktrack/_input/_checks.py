@@ -13,7 +13,9 @@ from ._channels import Channels, channel_difference
 from ._convert import TRIAL_LAYOUT, as_trials
 from ._layout import as_target, warn_of_layout
 from ._origins import check_origins
+from ._quality._faults import check_quality
 from ._trials import Trials
+from ._wrapped import predicts_brain
 
 
 def check_signals(
@@ -36,6 +38,9 @@ def check_signals(
     if hasattr(estimator, "sfreq") and not isinstance(X, Trials):
         warn_of_layout(source)
     (source,) = _settle(estimator, reset, source)
+    learned_from_brain = hasattr(estimator, "channels_out_") and not predicts_brain(estimator)
+    if not reset and learned_from_brain and not isinstance(X, Trials):
+        check_quality(estimator, source, None, reset=False)
     return source
 
 
@@ -116,7 +121,13 @@ def check_paired(
     check_unmarked(source, "X and y")
     if reset:
         estimator.channels_out_ = target.channels
-    return source, match_channels(target, estimator.channels_out_, "at fit")
+    target = match_channels(target, estimator.channels_out_, "at fit")
+    if not isinstance(X, Trials):  # those have been through this check
+        if predicts_brain(estimator):
+            check_quality(estimator, target, source, reset=reset, is_input=False)
+        else:
+            check_quality(estimator, source, target, reset=reset)
+    return source, target
 
 
 def as_pair(
@@ -215,6 +226,7 @@ def _settle(estimator: Any, reset: bool, *signals: Trials) -> list[Trials]:
         _check_as_at_fit(estimator, settled[0])
         return settled
     estimator._projects = True
+    estimator._levels = None
     if has_rate:
         estimator.sfreq_ = settled[0].rate
     estimator.n_features_in_ = source.n_channels

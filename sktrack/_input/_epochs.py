@@ -9,6 +9,7 @@ from sklearn.utils.validation import assert_all_finite, column_or_1d
 from .._core import Array, Signals
 from ._checks import check_left_out, check_signals, resolve_sfreq
 from ._convert import TRIAL_LAYOUT
+from ._quality._faults import check_quality
 
 
 def check_epochs(estimator: Any, X: Signals, *, reset: bool = True) -> tuple[Array, Array]:
@@ -26,6 +27,7 @@ def check_epochs(estimator: Any, X: Signals, *, reset: bool = True) -> tuple[Arr
         )
     trials = check_signals(estimator, X, reset=reset)
     data = trials.bridged().stacked()
+    check_quality(estimator, trials, None, reset=reset, epochs=True)
     if reset:
         estimator.n_times_in_ = data.shape[2]
         estimator.sfreq_, estimator.tmin_ = trials.sfreq, trials.tmin

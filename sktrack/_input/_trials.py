@@ -50,6 +50,8 @@ class Trials:
     origins: Sequence[Origin] | None = field(default=None, repr=False)
     #: Whether pending projectors were applied to get these samples.
     projected: bool = False
+    #: Whether the caller has looked for crosstalk and leaks itself, so that a model need not.
+    vetted: bool = False
 
     def __post_init__(self) -> None:
         if self.flags is not None and all(own is None or not own.any() for own in self.flags):

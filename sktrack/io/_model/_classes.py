@@ -12,6 +12,8 @@ from ..._core import NEED_TORCH
 
 # A file holds the key, so a class may move as long as its key stays.
 _RECORDS = {
+    "sktrack.Cap": "sktrack.trf._matched._robust",
+    "sktrack.ChannelLevels": "sktrack._input",
     "sktrack.Channels": "sktrack._input",
     "sktrack.CorrelationScorer": "sktrack.metrics",
     "sktrack.ErrorScorer": "sktrack.metrics._scorers",

@@ -1,0 +1,1 @@
+"""Noticing the faults that nobody marked."""
