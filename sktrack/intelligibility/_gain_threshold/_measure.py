@@ -50,7 +50,7 @@ def tracking_z(listener: Listener, table: pd.DataFrame) -> float:
 
 
 def _signals(recording: CheckedRecording) -> tuple[Trials, Trials, Array]:
-    eeg = recording.read()
+    eeg = replace(recording.read(), vetted=True)
     return eeg, replace(as_trials(recording.speech.T, "y"), flags=eeg.flags), recording.segments
 
 

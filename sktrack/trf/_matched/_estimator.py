@@ -17,15 +17,27 @@ from ..._core import (
     check_number,
     check_option,
     serial_blas,
+    warn,
 )
-from ..._input import Trials, check_groups, check_paired, forget_fit, weigh_samples
+from ..._input import (
+    Trials,
+    check_groups,
+    check_paired,
+    forget_fit,
+    list_some,
+    warn_of_crosstalk,
+    weigh_samples,
+)
 from ..._lagged import Lags, lags_between
+from ...exceptions import ValidityWarning
 from .._paired import PairedFilters
 from .._response import ResponseMixin
 from .._stretches import Stretches, check_stretches
 from ._gain import measure_gain
 from ._noise import noise_order
 from ._regression import Regression
+from ._robust import Cap, Steadied
+from ._seen import remember, seen_trials
 from ._shrink import expected_response, shared_prior, time_prior
 
 # n_components="auto" keeps this share of the expected response's power.
@@ -50,6 +62,10 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
     n_components : int or "auto"
         How many pairs of a scalp pattern and a time course make up the kernel. "auto" keeps 99% of
         the power that rises above the noise.
+    robust : bool
+        Withstand faults that nobody marked. Loud moments count less, each run's DC offset is
+        removed, and a channel that has grown or died since ``fit`` is left out. This holds in
+        ``gain``, ``score`` and ``transform``. With False, ``transform`` is a plain linear filter.
 
     Attributes
     ----------
@@ -86,6 +102,10 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
 
     direction = "backward"
 
+    _before_added: ClassVar = {"robust": False}
+    _cap: Cap | None = None
+    _seen: Array = np.empty(0, np.uint64)
+
     __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
 
     def __init__(
@@ -95,11 +115,20 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         sfreq: float | None = None,
         *,
         n_components: int | Literal["auto"] = "auto",
+        robust: bool = True,
     ) -> None:
         self.tmin = tmin
         self.tmax = tmax
         self.sfreq = sfreq
         self.n_components = n_components
+        self.robust = robust
+
+    @property
+    def withstands(self) -> tuple[str, ...]:
+        """The faults in the data that do this model no harm, and so draw no warning."""
+        if self.robust:
+            return "large_channel", "changed_channel", "offset", "artefacts"
+        return ()
 
     def fit(self, X: Signals, y: Signals, groups: Any = None, sample_weight: Any = None) -> Self:
         """Learn the noise and the kernel.
@@ -121,10 +150,18 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         forget_fit(self)
         eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
         lags, order = self._check_sizes(eeg, speech)
+        listeners = _listeners(eeg, groups)
+        for name, trials in listeners.items() or [("X", range(len(eeg)))]:
+            self._warn_of_crosstalk(eeg.take(trials), speech.take(trials), name)
+        self._seen = remember(eeg)
+        eeg, weights, powers = self._steady_training(eeg, weights)
         own = Regression.of(Stretches(eeg, speech, weights), lags, order)
-        each = [
-            Regression.of(part, lags, order) for part in _listeners(eeg, speech, weights, groups)
-        ]
+        self._cap = _cap_of(own, powers)
+        each = []
+        for trials in listeners.values():
+            own_weights = weights and [weights[k] for k in trials]
+            part = Stretches(eeg.take(trials), speech.take(trials), own_weights)
+            each.append(Regression.of(part, lags, order))
         self._cohort = _columns(each or [own])
         return self._solve(own, lags, self._cohort if each else None)
 
@@ -149,13 +186,18 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         lags, order = tuned._check_sizes(eeg, speech)
         if not np.array_equal(lags.values, self._lags()[1].values):
             raise ValueError("tmin or tmax has changed since fit. Fit again, or set them back.")
+        tuned._warn_of_crosstalk(eeg, speech, "X")
+        tuned._seen = remember(eeg, self._seen)
+        eeg, weights, powers = tuned._steady_training(eeg, weights)
         own = Regression.of(Stretches(eeg, speech, weights), lags, order)
+        tuned._cap = _cap_of(own, powers)
         return tuned._solve(own, lags, np.hstack([self._cohort, _columns([own])]))
 
     def gain(self, X: Signals, y: Signals) -> Bunch:
         """Measure the size of the response over all the data given, and test it against zero.
 
-        Pass data that ``fit`` has not seen. Trials may repeat a stimulus.
+        Pass data that ``fit`` has not seen; any that it has draw a warning. Trials may repeat a
+        stimulus.
 
         Parameters
         ----------
@@ -169,7 +211,11 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
             ``se``; ``z``, their ratio; and the one-sided ``p``. If there is nothing to measure,
             as in flat EEG, the error is infinite.
         """
-        return self._gain(*check_paired(self, X, y, reset=False))
+        eeg, speech = check_paired(self, X, y, reset=False)
+        self._warn_of_seen_trials(eeg)
+        self._warn_of_crosstalk(eeg, speech, "X")
+        with serial_blas():
+            return measure_gain(self._runs(eeg, speech), self.sfreq_)
 
     def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
         """Return the correlation that a single component would need, to show as much as all do.
@@ -220,21 +266,62 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         self.y_weights_, self.x_weights_ = y_weights * signs, x_weights * signs
         return self
 
-    @serial_blas()
-    def _gain(self, eeg: Trials, speech: Trials) -> Bunch:
-        return measure_gain(self._runs(eeg, speech), self.sfreq_)
+    def _warn_of_crosstalk(self, eeg: Trials, speech: Trials, name: str) -> None:
+        if not eeg.vetted:
+            warn_of_crosstalk(eeg, speech, name, max(abs(self.tmin), abs(self.tmax)))
+
+    def _warn_of_seen_trials(self, eeg: Trials) -> None:
+        if eeg.vetted or not (seen := seen_trials(eeg, self._seen)):
+            return
+        where = "X" if eeg.continuous else f"{list_some(seen, 'trial')} of X"
+        warn(
+            f"The filter was fitted to EEG in {where}. On its own training data it finds tracking "
+            "even in noise, so this gain and its p mean nothing. Pass other trials.",
+            ValidityWarning,
+        )
+
+    def _steady_training(
+        self, eeg: Trials, weights: list[Array] | None
+    ) -> tuple[Trials, list[Array] | None, Array | None]:
+        """Return the EEG and weights to learn from and, if robust, the channels' usual powers."""
+        if not check_option(self.robust, "robust", (True, False)):
+            return eeg, weights, None
+        steadied = Steadied(eeg, self.sfreq_)
+        calm = steadied.weights(across_runs=True)
+        if weights is not None:
+            calm = [own * given for own, given in zip(calm, weights, strict=True)]
+        return steadied.mended(np.zeros(eeg.n_channels)), calm, steadied.powers()
+
+    def _eeg_components(self, eeg: Trials) -> Iterator[Array]:
+        for components, weights in self._weighted_components(eeg, across_runs=False):
+            yield components * weights
+
+    def _weighted_components(
+        self, eeg: Trials, *, across_runs: bool
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield each trial's components, and the weight that each of their samples deserves."""
+        if self._cap is None:
+            weights = [np.ones(n_times) for n_times in eeg.lengths]
+        else:
+            steadied = Steadied(eeg, self.sfreq_, self._cap)
+            weights = steadied.weights(across_runs=across_runs)
+            eeg = steadied.mended(self.x_mean_)
+        return zip(super()._eeg_components(eeg), weights, strict=True)
 
     def _runs(self, eeg: Trials, speech: Trials) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield the components, their predictions and the usable rows of each run."""
-        pairs = self._eeg_components(eeg.alone()), self._speech_components(speech.alone())
-        for index, (found, predicted) in enumerate(zip(*pairs, strict=True)):
+        """Yield the components, their predictions and the rows' weights, for each run."""
+        measured = self._weighted_components(eeg.alone(), across_runs=True)
+        predictions = self._speech_components(speech.alone())
+        for index, (found, weights) in enumerate(measured):
+            predicted = next(predictions)
             trial = eeg.take([index])
             usable = np.zeros(found.shape[1], bool)
             for _, start, stop in trial.stretches():
                 # The first rows have no past, and so are not white.
                 usable[start + self.x_weights_.shape[2] - 1 : stop] = True
+            weights = weights * usable
             for _, start, stop in trial.runs():
-                yield found[:, start:stop], predicted[:, start:stop], usable[start:stop]
+                yield found[:, start:stop], predicted[:, start:stop], weights[start:stop]
 
     def _lags(self) -> tuple[Lags, Lags]:
         _, n_channels, n_taps = self.x_weights_.shape
@@ -261,19 +348,27 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         return lags, order
 
 
-def _listeners(
-    eeg: Trials, speech: Trials, weights: list[Array] | None, groups: Any
-) -> Iterator[Stretches]:
-    """Yield the unmarked data of each listener, if there are several."""
+def _listeners(eeg: Trials, groups: Any) -> dict[str, Any]:
+    """Return the trials of each listener with unmarked data, by name, if there are several."""
     if groups is None or (eeg.continuous and len(set(groups)) == 1):
-        return
+        return {}
     if eeg.continuous:
         raise ValueError("groups names several listeners, but X is continuous. Pass it as trials.")
     labels = check_groups(groups, len(eeg))
     present = np.unique(labels[[trial for trial, _, _ in eeg.stretches()]])
-    for label in present if len(present) > 1 else ():
-        own = np.flatnonzero(labels == label)
-        yield Stretches(eeg.take(own), speech.take(own), weights and [weights[k] for k in own])
+    if len(present) < 2:
+        return {}
+    trials = {}
+    for label in present.tolist():
+        trials[f"The EEG of listener {label!r}"] = np.flatnonzero(labels == label)
+    return trials
+
+
+def _cap_of(regression: Regression, powers: Array | None) -> Cap | None:
+    if powers is None:
+        return None
+    axes = regression.noise.axes
+    return Cap(powers, axes @ axes.T)
 
 
 def _columns(listeners: list[Regression]) -> Array:

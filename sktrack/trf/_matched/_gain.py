@@ -14,7 +14,9 @@ _FEWEST_DEGREES = 2.5
 
 
 def measure_gain(runs: Iterable[tuple[Array, Array, Array]], sfreq: float) -> Bunch:
-    """Regress components on their predictions, given both and the usable rows of each run.
+    """Regress components on their predictions, given both and a weight per row of each run.
+
+    With u the components, v their predictions and w the weights, gain = sum(w u v) / sum(w v v).
 
     The error is the spread of that regression when the prediction is shifted, in a circle within
     each run. All runs shift alike, so what repeats with a stimulus adds up as it does unshifted.
@@ -22,13 +24,17 @@ def measure_gain(runs: Iterable[tuple[Array, Array, Array]], sfreq: float) -> Bu
     reach = round(_FARTHEST * sfreq)
     shifts = np.arange(-reach, reach + 1)
     cross, auto, longest = np.zeros(len(shifts)), np.zeros(len(shifts)), 0
-    for found, predicted, usable in runs:
+    for found, predicted, weights in runs:
+        usable = weights > 0
         if (count := np.count_nonzero(usable)) < 2:
             continue
-        u, v = (fft.rfft(_centred(signal, usable)) for signal in (found, predicted))
+        found, predicted = _centred(found, weights), _centred(predicted, weights)
+        u = fft.rfft(found * weights)
+        v = fft.rfft(predicted)
+        weighted_v = fft.rfft(predicted * weights)
         spectra = [
             (u * v.conj()).sum(axis=0),
-            (v * v.conj()).sum(axis=0),
+            (weighted_v * v.conj()).sum(axis=0),
             abs(fft.rfft(usable)) ** 2,
         ]
         with_eeg, with_itself, overlap = fft.irfft(spectra, len(usable))[:, shifts % len(usable)]
@@ -56,11 +62,12 @@ def measure_gain(runs: Iterable[tuple[Array, Array, Array]], sfreq: float) -> Bu
     return Bunch(gain=float(gain), se=se, z=float(gain / se), p=float(stats.t.sf(t, degrees)))
 
 
-def _centred(signal: Array, usable: Array) -> Array:
+def _centred(signal: Array, weights: Array) -> Array:
+    usable = weights > 0
     centred = np.zeros(signal.shape)
     # Going through the first sample leaves exact zeros of a constant.
     values = signal[:, usable] - signal[:, usable.argmax(), None]
-    centred[:, usable] = values - values.mean(axis=1, keepdims=True)
+    centred[:, usable] = values - np.average(values, axis=1, weights=weights[usable], keepdims=True)
     return centred
 
 

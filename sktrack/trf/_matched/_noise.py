@@ -38,6 +38,7 @@ class Noise:
     mixing: Array  # (rank, n_channels), the inverse of taps[0]
     covariance: Array  # (rank, rank), of the innovations
     mean: Array  # (n_channels,)
+    axes: Array  # (n_channels, rank), which give the principal components a variance of 1
 
     @classmethod
     def of(cls, equations: NormalEquations, n_samples: float, types: Array) -> Self:
@@ -52,7 +53,7 @@ class Noise:
         n_lags, axes = len(lagged) // n_channels, gains[:, None] * vectors / np.sqrt(variances)
         if not rank:
             return cls(
-                np.zeros((n_lags, n_channels, 0)), variances, axes.T, np.eye(0), equations.pad
+                np.zeros((n_lags, n_channels, 0)), variances, axes.T, np.eye(0), equations.pad, axes
             )
         half = (lagged.reshape(-1, n_channels) @ axes).reshape(n_lags, n_channels, -1)
         joint = (axes.T @ half).reshape(n_lags * rank, -1)
@@ -63,7 +64,7 @@ class Noise:
         taps = linalg.solve_triangular(factor, np.eye(len(joint), rank, -n_past))
         mixing = factor[n_past:, n_past:] * np.sqrt(variances) @ vectors.T / gains
         by_lag = axes @ taps.reshape(n_lags, rank, rank)[::-1]
-        return cls(by_lag, variances, mixing, taps.T @ joint @ taps, equations.pad)
+        return cls(by_lag, variances, mixing, taps.T @ joint @ taps, equations.pad, axes)
 
     def autocovariance(self, data: Stretches, n_lags: int) -> Array:
         """Return that of the leading innovations, averaged. The floor leaves them some colour."""
