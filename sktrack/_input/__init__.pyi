@@ -59,6 +59,8 @@ from ._origins import odd_start as odd_start
 from ._origins import read_origins as read_origins
 from ._output import SignalTransformer as SignalTransformer
 from ._output import channel_names_out as channel_names_out
+from ._quality._artefacts import Artefacts as Artefacts
+from ._quality._artefacts import find_artefacts as find_artefacts
 from ._quality._blocks import Blocks as Blocks
 from ._quality._blocks import ratio as ratio
 from ._quality._channel_faults import large_channels as large_channels

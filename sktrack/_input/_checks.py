@@ -62,7 +62,7 @@ def check_unmarked(trials: Trials, name: str | None = None) -> None:
     )
     if share == 1:
         raise ValueError(f"{name}: every sample is marked as bad, so nothing is left. {advice}")
-    if share > 0.5:
+    if share > 0.5 and not trials.vetted:
         warn(
             f"{name}: {share:.0%} of the samples, more than half, are marked as bad. {advice}",
             DataQualityWarning,

@@ -50,7 +50,7 @@ class Trials:
     origins: Sequence[Origin] | None = field(default=None, repr=False)
     #: Whether pending projectors were applied to get these samples.
     projected: bool = False
-    #: Whether the caller has looked for crosstalk and leaks itself, so that a model need not.
+    #: Whether the caller has looked for faults and leaks itself, so that a model need not.
     vetted: bool = False
 
     def __post_init__(self) -> None:

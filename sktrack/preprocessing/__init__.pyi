@@ -4,6 +4,7 @@ from ._chains import make_monesi_pipeline as make_monesi_pipeline
 from ._chains import make_sonck_pipeline as make_sonck_pipeline
 from ._cut_trials import cut_trials as cut_trials
 from ._interpolate import InterpolateBads as InterpolateBads
+from ._mark_artifacts import MarkArtifacts as MarkArtifacts
 from ._rereference import Rereference as Rereference
 from ._resample import Resample as Resample
 from ._target_pipeline import TargetPipeline as TargetPipeline

@@ -64,12 +64,16 @@ def find_faults(
     fitted: ChannelLevels | None = None,
     harmless: Collection[str] = (),
     labels: Sequence[Any] | None = None,
+    reference: str = "at fit",
 ) -> list[Fault]:
-    """List the faults of a surveyed brain signal. ``labels`` are what messages call its trials."""
+    """List the faults of a surveyed brain signal.
+
+    ``labels`` are what messages call its trials, and ``reference`` says where ``fitted`` was seen.
+    """
     if not survey.stretches:
         return []
     brain = survey.signal
-    place = _Place(brain, labels)
+    place = _Place(brain, labels, reference)
     faults: list[Fault] = []
     reported = np.zeros(brain.n_channels, bool)
     if brain.channels.space is None:  # sources differ in size by nature
@@ -126,6 +130,7 @@ class _Place:
 
     signal: Trials
     labels: Sequence[Any] | None
+    reference: str
 
     def of(self, trials: Sequence[int]) -> str:
         trials = sorted(set(trials))
@@ -162,8 +167,9 @@ def _channel_faults(
         if trials:
             reported |= factors > 0
             message = (
-                f"In {place.of(trials)}, {place.subject(factors)} times as large as at fit, "
-                f"relative to the others. An electrode may have come loose. {_MEND_CHANNEL}"
+                f"In {place.of(trials)}, {place.subject(factors)} times as large as "
+                f"{place.reference}, relative to the others. An electrode may have come loose. "
+                f"{_MEND_CHANNEL}"
             )
             yield Fault("changed_channel", message)
 
@@ -184,8 +190,8 @@ def _offset_faults(survey: Survey, fitted: ChannelLevels, place: _Place) -> Iter
     if trials:
         message = (
             f"In {place.of(trials)}, {place.subject(offsets)} standard deviations from the mean "
-            "seen at fit. The model takes such a DC offset for signal. High-pass the recordings, "
-            "or centre each trial with TrialScaler."
+            f"{place.reference}. A model takes such a DC offset for signal. High-pass the "
+            "recordings, or centre each trial with TrialScaler."
         )
         yield Fault("offset", message)
 

@@ -105,18 +105,21 @@ class LagProfile:
         """Return the energy at each lag as a z-score."""
         return self._standardise((self.cross**2).sum(axis=(0, 1)))
 
-    def strongest(self) -> tuple[float, float]:
-        """Return the lag of the strongest response within reach, and that response's z-score.
+    def peaks(self, count: int) -> list[float]:
+        """Return the lags of the strongest responses within reach, the strongest first.
 
-        The z-score is of the energy over the length of a response, which finds weak ones too.
+        They are found by the energy over the length of a response, which shows weak ones too.
         """
         energy = (self.cross**2).sum(axis=(0, 1))
         width = round(_RESPONSE_SECONDS / (self.lags[1] - self.lags[0])) | 1
-        z = self._standardise(ndimage.uniform_filter1d(energy, width))
-        centre = np.argmax(np.where(np.abs(self.lags) <= REACH, z, -np.inf))
-        around = np.abs(self.lags - self.lags[centre]) <= _RESPONSE_SECONDS / 2
-        peak = np.argmax(np.where(around, energy, -np.inf))
-        return float(self.lags[peak]), float(z[centre])
+        smoothed = ndimage.uniform_filter1d(energy, width) * (np.abs(self.lags) <= REACH)
+        found = []
+        for _ in range(count):
+            distances = np.abs(self.lags - self.lags[smoothed.argmax()])
+            peak = np.argmax(energy * (distances <= _RESPONSE_SECONDS / 2))
+            found.append(float(self.lags[peak]))
+            smoothed[distances <= 2 * _RESPONSE_SECONDS] = 0
+        return found
 
     def crosstalk_z(self) -> float:
         """Return the evidence for a response without delay, as a z-score."""
