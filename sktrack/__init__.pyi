@@ -9,6 +9,7 @@ from . import model_selection as model_selection
 from . import nn as nn
 from . import phase as phase
 from . import preprocessing as preprocessing
+from . import quality as quality
 from . import speech as speech
 from . import stats as stats
 from . import stimuli as stimuli
@@ -35,6 +36,7 @@ from .preprocessing import AcrossChannels as AcrossChannels
 from .preprocessing import BandPass as BandPass
 from .preprocessing import ChannelUnion as ChannelUnion
 from .preprocessing import InterpolateBads as InterpolateBads
+from .preprocessing import MarkArtifacts as MarkArtifacts
 from .preprocessing import MultichannelWienerFilter as MultichannelWienerFilter
 from .preprocessing import Rereference as Rereference
 from .preprocessing import Resample as Resample

@@ -21,7 +21,7 @@ ROWS = [
     ["metrics", "stats", "model_selection", "preprocessing"],
     ["speech"],
     ["stimuli", "trf", "phase", "evoked"],
-    ["intelligibility", "nn"],
+    ["intelligibility", "nn", "quality"],
     ["match_mismatch"],
     ["io", "datasets", "viz"],
 ]

@@ -9,6 +9,7 @@ from ._modulation import ModulationSpectrumDisplay as ModulationSpectrumDisplay
 from ._plv import PLVDisplay as PLVDisplay
 from ._psychometric import IntelligibilityDisplay as IntelligibilityDisplay
 from ._psychometric import PsychometricDisplay as PsychometricDisplay
+from ._report import tracking_report as tracking_report
 from ._srt_accuracy import DataReductionDisplay as DataReductionDisplay
 from ._srt_accuracy import SRTPredictionDisplay as SRTPredictionDisplay
 from ._srt_tracking import SHAPDisplay as SHAPDisplay

@@ -1,0 +1,1 @@
+from ._check import check_tracking as check_tracking
