@@ -32,7 +32,38 @@ def annotation_onsets(inst: Any) -> Array:
     onsets = notes.onset
     if notes.orig_time is not None and inst.info["meas_date"] is not None:
         onsets = onsets + (notes.orig_time - inst.info["meas_date"]).total_seconds()
-    return onsets - (inst.events[:, :1] / event_rate(inst) + inst.times[0])
+    return onsets - (inst.events[:, :1] / event_rate(inst) + _recorded_start(inst))
+
+
+def _recorded_start(epochs: Any) -> float:
+    """Return the seconds from an event to the first sample of its epoch, in the recording.
+
+    ``shift_time`` relabels the times, but moves neither the events nor the annotations. Only a
+    private attribute of MNE keeps the times as they were.
+    """
+    if epochs.preload:  # others cannot be shifted
+        return float(getattr(epochs, "_raw_times", epochs.times)[0])
+    return float(epochs.times[0])
+
+
+def copy_times(source: Any, output: Any) -> Any:
+    """Make new Epochs or Evoked start when others do, with the marks in the same places."""
+    if hasattr(source, "events"):
+        output._raw_times = _recorded_start(source) + (output.times - output.times[0])
+    return output.shift_time(source.times[0], relative=False)
+
+
+def annotations_for(source: Any, ch_names: list[str]) -> Any:
+    """Copy the annotations of an MNE object for ``set_annotations`` of one with other channels."""
+    if getattr(source, "annotations", None) is None:
+        return None
+    notes = source.annotations.copy()
+    for index, own in enumerate(notes.ch_names):
+        if not set(own) <= set(ch_names):  # MNE would drop it along with its channels
+            notes.ch_names[index] = ()
+    if hasattr(source, "first_samp") and notes.orig_time is None:
+        notes.onset = notes.onset - source.first_time
+    return notes
 
 
 def event_rate(epochs: Any) -> float:

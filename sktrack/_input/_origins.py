@@ -9,6 +9,8 @@ from ..exceptions import ValidityWarning
 _BY_POSITION = (
     "If the pairs are right as they are, pass one of the two as an array, with get_data()"
 )
+# A prediction is an array, but has the times of the data that it was made from.
+_PREDICTION = "y_pred"
 
 
 class Origin(NamedTuple):
@@ -62,6 +64,9 @@ def check_origins(
                 "differ between trials. Crop them to a common tmin.",
                 ValidityWarning,
             )
+        elif b != _PREDICTION:
+            _warn_of_baseline(ours, sfreq, a, b)
+            _warn_of_baseline(theirs, sfreq, b, a)
         return
     _check_selections(ours, theirs, a, b)
     for x, y in zip(ours, theirs, strict=True):
@@ -73,6 +78,23 @@ def check_origins(
                 ValidityWarning,
             )
             return
+
+
+def _warn_of_baseline(
+    origins: Sequence[Origin] | None, sfreq: float | None, name: str, other: str
+) -> None:
+    """Warn of trials that start before their event, beside a signal that has no time origin."""
+    if not origins or not sfreq:
+        return
+    first = origins[0]
+    if first.tmin < 0 and _apart(first, Origin(0.0), sfreq):
+        warn(
+            f"{name} starts at tmin={first.tmin:g} s, before its event, but {other} does not say "
+            f"when it starts. They are paired from their first samples on. If {other} starts at "
+            f"the event, that moves every latency by {-first.tmin:g} s: cut {name} from tmin=0. "
+            f"If {other} starts as early, pass {name} as an array, with get_data().",
+            ValidityWarning,
+        )
 
 
 def _apart(a: Origin, b: Origin, sfreq: float) -> bool:

@@ -43,7 +43,8 @@ def test_pairs_that_start_at_different_times_draw_a_warning():
         as_pair(speech(), late)
     with pytest.warns(UserWarning, match="trial 7 has tmin=-0.25"):
         as_pair(late, DATA[:, 0])
-    as_pair(to_epochs(DATA, tmin=-0.25), DATA[:, 0])
+    with pytest.warns(UserWarning, match="before its event"):
+        as_pair(to_epochs(DATA, tmin=-0.25), DATA[:, 0])
     as_pair(to_epochs(DATA, tmin=-0.25), speech(tmin=-0.25))
 
 
