@@ -133,7 +133,7 @@ def _read_groups(X: Any, y: Any, groups: Any) -> tuple[Array, Array]:
             f"groups names only the listeners, and X and y do not show the stimuli. {_PASS_BOTH}. "
             f"About X and y: {error}"
         ) from error
-    return encode(labels, "groups", len(X)), shared_stimuli(*signals)
+    return encode(labels, "groups", len(X)), shared_stimuli(*signals).labels
 
 
 def _check_enough(listeners: Array, stimuli: Array, n_splits: int) -> None:

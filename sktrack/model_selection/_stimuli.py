@@ -8,15 +8,15 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from .._core import Array, Signals, check_number
-from .._input import Trials, as_trials, label_repeats
+from .._input import Repeats, Trials, as_trials, find_repeats, label_repeats
 
 
 def label_stimuli(stimuli: Signals, *, threshold: float = 0.99) -> Array:
     """Find which trials carry the same stimulus.
 
-    Two trials do if their lengths differ by at most two samples and they correlate above
-    ``threshold``, on average over features. Gain, offset and rounding do not hide a repeat.
-    Excerpts of one story that start at different times are not recognised: label those yourself.
+    Two trials do if they share more than half of the shorter one, and correlate above ``threshold``
+    there, on average over features. Gain, offset, rounding and trimming at either end do not hide
+    a repeat. Excerpts of one story that overlap less are not recognised: label those yourself.
 
     Parameters
     ----------
@@ -35,7 +35,7 @@ def label_stimuli(stimuli: Signals, *, threshold: float = 0.99) -> Array:
     >>> import numpy as np
     >>> from sktrack.model_selection import label_stimuli
     >>> a, b = np.random.default_rng(0).random((2, 640))
-    >>> label_stimuli([a, b, 2 * a + 1, b[:-1]])
+    >>> label_stimuli([a, b, 2 * a + 1, b[50:-100]])
     array([0, 1, 0, 1])
     """
     if not 0 < check_number(threshold, "threshold") < 1:
@@ -43,15 +43,21 @@ def label_stimuli(stimuli: Signals, *, threshold: float = 0.99) -> Array:
     return label_repeats(as_trials(stimuli, "stimuli", rows=True), threshold)
 
 
-def shared_stimuli(*signals: Trials) -> Array:
-    """Label trials that repeat in any of the signals, since either X or y may be the speech."""
+def shared_stimuli(*signals: Trials) -> Repeats:
+    """Find the trials that repeat in any of the signals, since either X or y may be the speech."""
+    found = [find_repeats(signal) for signal in signals]
     n_trials = len(signals[0])
+    # In each signal, link every trial to the first one of its stimulus.
     firsts = []
-    for labels in map(label_repeats, signals):
-        firsts.append(np.unique(labels, return_index=True)[1][labels])
+    for repeats in found:
+        first_of_label = np.unique(repeats.labels, return_index=True)[1]
+        firsts.append(first_of_label[repeats.labels])
     ends = np.tile(np.arange(n_trials), len(signals)), np.concatenate(firsts)
     links = coo_array((np.ones(len(ends[0])), ends), shape=(n_trials, n_trials))
-    return connected_components(links.tocsr(), directed=False)[1]
+    labels = connected_components(links.tocsr(), directed=False)[1]
+    # The speech is the signal that repeats most.
+    speech = min(found, key=lambda repeats: repeats.labels.max())
+    return Repeats.of(labels, speech.starts, speech.lengths)
 
 
 def encode(labels: Any, name: str, n_trials: int) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from .._core import (
     check_option,
     warn,
 )
-from .._input import Trials, as_pair, as_trials, export, resolve_sfreq
+from .._input import Repeats, Trials, as_pair, as_trials, export, resolve_sfreq
 from ._stimuli import encode, shared_stimuli
 
 
@@ -35,8 +34,8 @@ def cut_into_blocks(
     """Cut trials into time blocks, so that each stretch of a stimulus is a stimulus of its own.
 
     This lets :class:`StimulusDisjointSplit` work when everyone heard the same story. All trials
-    of one stimulus are cut at the same samples, into blocks of equal length. The fewer than
-    ``n_blocks`` samples that remain at the end are left out.
+    of one stimulus are cut at the same points of it, also if they were trimmed differently. The
+    blocks have equal length. The fewer than ``n_blocks`` samples that remain are left out.
 
     Parameters
     ----------
@@ -78,12 +77,12 @@ def cut_into_blocks(
         raise ValueError("gap is in seconds, and X and y carry no sampling rate. Pass sfreq in Hz.")
     listeners = np.zeros(n_trials, dtype=int) if groups is None else np.asarray(groups)
     codes = encode(listeners, "groups", n_trials)
-    labels = (
-        shared_stimuli(source, target) if stimuli is None else encode(stimuli, "stimuli", n_trials)
-    )
-    trial, block, spans = _blocks(source.lengths, labels, n_blocks, round(gap * (rate or 0)))
-    stimulus = labels[trial] * n_blocks + block
-    segments = [(i, span.start, span.stop) for i, span in zip(trial.tolist(), spans, strict=True)]
+    repeats = shared_stimuli(source, target)
+    if stimuli is not None:
+        repeats = Repeats.of(encode(stimuli, "stimuli", n_trials), repeats.starts, repeats.lengths)
+    segments, block = _blocks(repeats, n_blocks, round(gap * (rate or 0)))
+    trial = np.array([index for index, _, _ in segments])
+    stimulus = repeats.labels[trial] * n_blocks + block
     X, y = (_lay_out(signal, segments) for signal in (source, target))
     return Bunch(
         X=X,
@@ -96,30 +95,39 @@ def cut_into_blocks(
     )
 
 
-def _blocks(
-    lengths: Array, labels: Array, n_blocks: int, n_gap: int
-) -> tuple[Array, Array, list[slice]]:
-    kept, cut_short = [], set()
-    for trial, length in enumerate(lengths):
-        size = (lengths[labels == labels[trial]].max() - (n_blocks - 1) * n_gap) // n_blocks
+def _blocks(repeats: Repeats, n_blocks: int, n_gap: int) -> tuple[list[Segment], Array]:
+    """Return the blocks of all trials, and the position of each in its stimulus."""
+    segments = []
+    positions = []
+    cut_short = set()
+    for trial, whole_length in enumerate(repeats.whole_lengths.tolist()):
+        size = (whole_length - (n_blocks - 1) * n_gap) // n_blocks
         if size < 2:
             raise ValueError(
-                f"Trial {trial} has {length} samples, too few for {n_blocks} blocks with gaps of "
-                f"{n_gap} samples. Lower n_blocks, or gap, which is in seconds."
+                f"Trial {trial} has {repeats.lengths[trial]} samples, too few for {n_blocks} "
+                f"blocks with gaps of {n_gap} samples. Lower n_blocks, or gap, which is in seconds."
             )
         for block in range(n_blocks):
-            start = block * (size + n_gap)
-            if length - start >= size / 2:
-                kept.append((trial, block, slice(start, start + size)))
-            elif length > start or not block:
+            first = block * (size + n_gap)
+            start, stop = _within_trial(repeats, trial, first, first + size)
+            if stop - start >= size / 2:
+                segments.append((trial, start, stop))
+                positions.append(block)
+            elif stop > start:
                 cut_short.add(trial)
     if cut_short:
         warn(
-            f"Trials {sorted(cut_short)} end before others of their stimulus. Their last blocks "
-            "have less than half the length, and are left out."
+            f"Trials {sorted(cut_short)} end before others of their stimulus, or start after them. "
+            "Their blocks that have less than half the length are left out."
         )
-    trials, blocks, spans = zip(*kept, strict=True)
-    return np.array(trials), np.array(blocks), list(spans)
+    return segments, np.array(positions)
+
+
+def _within_trial(repeats: Repeats, trial: int, start: int, stop: int) -> tuple[int, int]:
+    """Return the samples of a trial that hold the samples ``start`` to ``stop`` of its stimulus."""
+    span = np.array([start, stop]) - repeats.starts[trial]
+    first, last = span.clip(0, repeats.lengths[trial]).tolist()
+    return first, last
 
 
 def monesi_split(
@@ -134,6 +142,10 @@ def monesi_split(
     Each channel of each recording is z-scored by the mean and standard deviation of the unmarked
     samples of its two training parts. Those stay separate trials, so that no lag reaches across
     the middle.
+
+    With ``y``, the repeats of a stimulus are split at the same points of it, also if they were
+    trimmed differently. Otherwise the test part of one would reach into the training part of
+    another. A part that trimming has all but removed is left out, with a warning.
 
     Parameters
     ----------
@@ -165,39 +177,63 @@ def monesi_split(
     ((6, 8, 400), (3, 8, 100), (3, 100))
     """
     check_option(scale, "scale", (True, False, "X", "y"))
-    signals = (as_trials(X),) if y is None else as_pair(X, y)
-    edges = _edges(signals[0].lengths, portions)
-    pieces = [[(i, a, b) for a, b in pairwise(own)] for i, own in enumerate(edges.tolist())]
-    members = {"train": (0, 3), "validation": (1,), "test": (2,)}
+    if y is None:
+        signals: tuple[Trials, ...] = (as_trials(X),)
+        lengths = signals[0].lengths
+        repeats = Repeats(np.arange(len(lengths)), np.zeros_like(lengths), lengths)
+    else:
+        signals = as_pair(X, y)
+        repeats = shared_stimuli(*signals)
+    parts = _parts(repeats, portions)
     output = Bunch()
-    for part, which in members.items():
-        output[part] = Bunch(X=None, y=None, trial=np.arange(len(edges)).repeat(len(which)))
+    for part, segments in parts.items():
+        output[part] = Bunch(X=None, y=None, trial=np.array([index for index, _, _ in segments]))
     for name, signal in zip("Xy", signals, strict=False):
-        scaled = _scale_by_training(signal, pieces) if scale in (True, name) else signal
-        for part, which in members.items():
-            output[part][name] = _lay_out(scaled, [own[k] for own in pieces for k in which])
+        if scale in (True, name):
+            signal = _scale_by_training(signal, parts["train"])
+        for part, segments in parts.items():
+            output[part][name] = _lay_out(signal, segments)
     return output
 
 
-def _edges(lengths: Array, portions: Sequence[float]) -> Array:
+def _parts(repeats: Repeats, portions: Sequence[float]) -> dict[str, list[Segment]]:
+    """Return the segments for training, for validation and for the test."""
     shares = np.asarray(portions, dtype=float)
     if shares.shape != (4,) or not (shares > 0).all() or not np.isclose(shares.sum(), 1):
         raise ValueError(f"portions must be four positive shares that add up to 1, not {portions}.")
-    edges = np.round(lengths[:, None] * np.r_[0, shares.cumsum()]).astype(int)
-    if (short := np.flatnonzero(np.diff(edges).min(axis=1) < 2)).size:
-        raise ValueError(
-            f"Trial {short[0]} has {lengths[short[0]]} samples, too few to split into {portions}. "
-            "Pass whole recordings, as (n_channels, n_times) each."
-        )
-    return edges
-
-
-def _scale_by_training(signal: Trials, pieces: list[list[Segment]]) -> Trials:
-    scaled = []
-    for index, (trial, own) in enumerate(zip(signal, pieces, strict=True)):
-        if not len(training := signal.cut([own[0], own[3]]).unmarked()):
+    parts: dict[str, list[Segment]] = {"train": [], "validation": [], "test": []}
+    cut_short = set()
+    for trial, whole_length in enumerate(repeats.whole_lengths.tolist()):
+        edges = np.round(whole_length * np.r_[0, shares.cumsum()]).astype(int)
+        smallest = np.diff(edges).min()
+        if smallest < 2:
             raise ValueError(
-                f"The training parts of trial {index} are all marked as bad. Leave it out."
+                f"Trial {trial} has {repeats.lengths[trial]} samples, too few to split into "
+                f"{portions}. Pass whole recordings, as (n_channels, n_times) each."
+            )
+        for position, part in enumerate(("train", "validation", "test", "train")):
+            start, stop = _within_trial(repeats, trial, edges[position], edges[position + 1])
+            if stop - start >= smallest / 2:
+                parts[part].append((trial, start, stop))
+            else:
+                cut_short.add(trial)
+    if cut_short:
+        warn(
+            f"Trials {sorted(cut_short)} hold so much less of their stimulus than its other "
+            "repeats that they lack some of the four parts. See trial in the output."
+        )
+    return parts
+
+
+def _scale_by_training(signal: Trials, segments: list[Segment]) -> Trials:
+    scaled = []
+    for index, trial in enumerate(signal):
+        own = [segment for segment in segments if segment[0] == index]
+        training = signal.cut(own).unmarked()
+        if not len(training):
+            raise ValueError(
+                f"The training parts of trial {index} are all marked as bad, or were trimmed away. "
+                "Leave it out."
             )
         mean, spread = (values[:, None] for values in channel_statistics(training))
         with np.errstate(invalid="ignore", over="ignore"):  # of what is marked

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._core import Array, warn
-from .._input import label_repeats
+from .._input import Repeats, find_repeats
 from ..exceptions import ValidityWarning
 
 # With fewer stimuli the null is too narrow; tests/benchmarks/validate_plv.py measures it.
@@ -52,7 +52,7 @@ def label_stimuli(envelopes: list[Array], shuffle: str) -> Array:
     """Label the epochs that move together in the null, and make sure that there is a null."""
     if not any(np.ptp(envelope) for envelope in envelopes):
         raise ValueError("y is constant in every epoch, so it has no phase. Pass the envelopes.")
-    labels = label_repeats(envelopes)
+    labels = _label_aligned(find_repeats(envelopes), shuffle)
     advice = "Pass more stimuli, or cut long trials into different parts with epoch_duration."
     if not labels.any():
         raise ValueError(
@@ -74,6 +74,25 @@ def label_stimuli(envelopes: list[Array], shuffle: str) -> Array:
             ValidityWarning,
         )
     return labels
+
+
+def _label_aligned(repeats: Repeats, shuffle: str) -> Array:
+    """Label the repeats that start at the same sample: only those have the same phases."""
+    shifted = np.flatnonzero(repeats.starts)
+    if not shifted.size:
+        return repeats.labels
+    if shuffle == "stimulus":
+        late = shifted[0]
+        early = np.flatnonzero((repeats.labels == repeats.labels[late]) & (repeats.starts == 0))[0]
+        warn(
+            f"Epoch {late} repeats the stimulus of epoch {early}, but starts "
+            f"{repeats.starts[late]} samples later in it. The null cannot move such repeats "
+            "together, so z and p overstate the evidence. Cut all repeats of a stimulus from the "
+            "same point of it.",
+            ValidityWarning,
+        )
+    pairs = np.column_stack([repeats.labels, repeats.starts])
+    return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
 
 
 def draw_mismatches(n_stimuli: int, n_permutations: int, rng: np.random.Generator) -> Array:

@@ -1,6 +1,7 @@
 """Whether a model tracks the stimulus better than chance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from numbers import Integral
@@ -20,14 +21,15 @@ from .._core import (
     check_option,
     make_rng,
     parallel_map,
+    warn,
 )
 from .._input import (
     as_pair,
     average_score,
     descend,
     export,
+    find_repeats,
     group_arguments,
-    label_repeats,
     layers,
     predicts_brain,
     resolve_sfreq,
@@ -35,11 +37,15 @@ from .._input import (
     split_samples,
     steps_of,
 )
-from ._permutations import draw_mismatches, draw_shifts, has_marks, permuted_trial, rearranged
+from ..exceptions import ValidityWarning
+from ._permutations import draw_mismatches, draw_shifts, has_marks
+from ._stories import Stories
 from ._tables import standardized
 
 # Up to this many permuted stimuli are decoded side by side, in this many values.
 _MOST_AT_ONCE, _MOST_VALUES = 250, 2**25
+# With fewer stimuli there are under 20 ways to deal them out, so p cannot reach 0.05.
+_FEWEST_STIMULI = 4
 
 #: The score of one permutation, and that of each channel if there are any.
 Outcome = tuple[float, Array | None]
@@ -62,10 +68,10 @@ def tracking_permutation_test(
 ) -> Bunch:
     """Test a cross-validated score against that of shifted or mismatched stimuli.
 
-    Repeats of a stimulus are found by their content, and all get the same shift or the same
-    replacement. Whatever trials have in common without following the sound is then as strong in
-    the null as in the data. The whole cross-validation is run again for each permutation, because
-    folds share training data and their scores are not independent.
+    Repeats of a stimulus are found by their content, also if they were trimmed at either end. All
+    get the same shift or the same replacement. Whatever trials have in common without following
+    the sound is then as strong in the null as in the data. The whole cross-validation is run again
+    for each permutation, because folds share training data and their scores are not independent.
 
     Parameters
     ----------
@@ -124,15 +130,18 @@ def tracking_permutation_test(
         source, target = runs_as_trials(source), runs_as_trials(target)
         X, y = export(source), export(target)
     sounds = source if stimulus == "X" else target
-    labels, rng = label_repeats(sounds), make_rng(random_state)
+    repeats = find_repeats(sounds)
+    stories = Stories.of(sounds, repeats)
+    rng = make_rng(random_state)
     if null == "shift":
         margin = 0
         if check_number(min_shift, "min_shift", at_least=0):
             rate = resolve_sfreq(_stated_rate(estimator), sounds) or sounds.rate
             margin = int(np.ceil(min_shift * rate))
-        plans = draw_shifts(sounds.lengths, labels, margin, n_permutations, rng)
+        plans = draw_shifts(repeats.whole_lengths, repeats.labels, margin, n_permutations, rng)
     else:
-        plans = draw_mismatches(labels, n_permutations, rng)
+        plans = draw_mismatches(repeats.labels, n_permutations, rng)
+        _check_mismatch(repeats.labels.max() + 1, min_shift)
     splits = None
     if not (isinstance(cv, str) and cv == "prefit"):
         splits = split_samples(cv, source, target, groups, by_time=source.continuous)
@@ -151,7 +160,7 @@ def tracking_permutation_test(
     batches = np.array_split(plans, -(-len(plans) // np.clip(size, 1, _MOST_AT_ONCE)))
     params = group_arguments(estimator, groups)
     run: Any = _score_together if together else partial(_score_each, stimulus, params)
-    tasks = ((estimator, X, y, splits, batch) for batch in batches)
+    tasks = ((estimator, X, y, stories, splits, batch) for batch in batches)
     results = parallel_map(run, tasks, n_jobs=n_jobs, verbose=verbose, total=len(batches))
     scores, channels = zip(*chain.from_iterable(results), strict=True)
     # The first plan changes nothing.
@@ -160,6 +169,17 @@ def tracking_permutation_test(
     if channels[0] is not None:
         result.update(_by_channel(np.array(channels)))
     return result
+
+
+def _check_mismatch(n_stimuli: int, min_shift: float) -> None:
+    if min_shift:
+        warn(f"min_shift={min_shift} has no effect with null='mismatch', which shifts nothing.")
+    if n_stimuli < _FEWEST_STIMULI:
+        warn(
+            f"{n_stimuli} different stimuli can be dealt out in so few ways that null='mismatch' "
+            "cannot show tracking at p = 0.05, however strong it is. Use null='shift'.",
+            ValidityWarning,
+        )
 
 
 def _share(draws: Array, observed: Array) -> Array:
@@ -186,11 +206,19 @@ def _stated_rate(estimator: Any) -> float | None:
 
 
 def _score_each(
-    stimulus: str, params: Any, estimator: Any, X: Signals, y: Signals, splits: Any, plans: Array
+    stimulus: str,
+    params: Any,
+    estimator: Any,
+    X: Signals,
+    y: Signals,
+    stories: Stories,
+    splits: Any,
+    plans: Array,
 ) -> list[Outcome]:
-    sounds, outcomes = as_pair(X, y)[stimulus == "y"], []
+    outcomes = []
     for plan in plans:
-        permuted, scorer = rearranged(sounds, plan), _ChannelScorer()
+        permuted = stories.rearranged(plan)
+        scorer = _ChannelScorer()
         pair = (permuted, y) if stimulus == "X" else (X, permuted)
         if splits is None:
             score = scorer(estimator, *pair)
@@ -221,13 +249,12 @@ class _ChannelScorer:
 
 
 def _score_together(
-    estimator: Any, X: Signals, y: Signals, splits: Sequence[Any], plans: Array
+    estimator: Any, X: Signals, y: Signals, stories: Stories, splits: Sequence[Any], plans: Array
 ) -> list[Outcome]:
     """Decode all permutations as the targets of one model, which shares its factorisation."""
-    brain, sounds = as_pair(X, y)
-    targets = [
-        np.vstack([permuted_trial(sounds, i, plan) for plan in plans]) for i in range(len(sounds))
-    ]
+    # The caller has compared the time origins, which the arrays of targets no longer have.
+    brain = replace(as_pair(X, y)[0], origins=None)
+    targets = [np.vstack([stories.trial(i, plan) for plan in plans]) for i in range(len(brain))]
     scores = []
     for train, test in splits:
         model = clone(estimator).fit(brain.take(train), [targets[i] for i in train])
