@@ -11,6 +11,8 @@ from ..exceptions import DataQualityWarning
 from ._base import filtered_channels, read_rows, write_rows
 from ._filters import design_filter, filter_trial
 
+#: The types of channel that have a reference.
+VOLTAGES = ("eeg", "ecog", "seeg", "dbs")
 # A filter that reached both leaves the reference less than this times the EEG's power outside the
 # band. Below the second share of the EEG's whole power, what it adds there does not matter.
 _EXCESS, _MATERIAL = 100.0, 1e-3
@@ -25,7 +27,7 @@ def match_reference_band(inst: Any, references: list[str]) -> None:
     if not rows or not (low or high):
         return
     flags, types = read_flags(inst), inst.get_channel_types()
-    eeg = [k for k in good_data_channels(info) if types[k] in ("eeg", "ecog", "seeg", "dbs")]
+    eeg = [k for k in good_data_channels(info) if types[k] in VOLTAGES]
     outside, whole = _power(read_rows(inst, eeg[:_N_COMPARED]), flags, low, high, sfreq)
     bound = max(_EXCESS * np.median(outside), _MATERIAL * np.median(whole))
     exceeds = _power(read_rows(inst, rows), flags, low, high, sfreq)[0] > bound

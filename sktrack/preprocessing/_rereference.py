@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Signals
+from .._core import Signals, warn
 from .._input import Channels, Trials, as_trials
+from ..exceptions import DataQualityWarning
 from ._base import StatelessTransformer, loaded_copy, projected_copy
-from ._reference_band import match_reference_band
+from ._reference_band import VOLTAGES, match_reference_band
 
 
 class Rereference(StatelessTransformer):
     """Subtract the mean of all channels, or of some, from every channel.
 
-    In MNE objects only good EEG channels change, and only they enter the average; a named
-    reference may be of any type. If an earlier filter has passed over it, as filters do over
-    ``misc`` channels, it is first filtered to the band of the EEG, with a warning. Reference
-    channels stay in the data. ``transform`` works without ``fit``.
+    In MNE objects the good EEG, ECoG, sEEG and DBS channels change. Each of these types gets its
+    own average. A named reference is subtracted from all of them, and may be of any type. If an
+    earlier filter has passed over it, as filters do over ``misc`` channels, it is first filtered to
+    the band of the EEG, with a warning. Reference channels stay in the data. ``transform`` works
+    without ``fit``.
 
     Parameters
     ----------
@@ -80,32 +82,71 @@ class Rereference(StatelessTransformer):
             ]
         )
 
+    @np.errstate(invalid="ignore", over="ignore")  # of what is marked
     def _transform_mne(self, inst: Any, name: str) -> Any:
-        if not hasattr(inst, "info") or not {"eeg", "ecog", "seeg", "dbs"} & set(
-            inst.get_channel_types()
-        ):
+        if not hasattr(inst, "info") or not set(VOLTAGES) & set(inst.get_channel_types()):
             raise ValueError(f"{name} has no EEG channel, and only voltages have a reference.")
         as_trials(inst, name, project=False)
+        voltages = _good_voltages(inst.info)
+        if not voltages:
+            raise ValueError(f"All EEG channels of {name} are marked bad. Check info['bads'].")
         rows = self._reference(inst.ch_names, len(inst.ch_names))
-        names = [inst.ch_names[row] for row in rows or ()]
-        if bad := [channel for channel in names if channel in inst.info["bads"]]:
-            raise ValueError(
-                f"The reference {bad} is marked bad in {name}. Interpolate it first, or choose "
-                "another."
-            )
+        references = [inst.ch_names[row] for row in rows or ()]
+        _refuse_bad_reference(inst, name, references)
         output = projected_copy(inst, name) if _has_pending_ssp(inst) else loaded_copy(inst)
-        match_reference_band(output, names)
-        with np.errstate(invalid="ignore", over="ignore"):
-            return output.set_eeg_reference(names or "average", verbose="warning")
+        if references:
+            match_reference_band(output, references)
+            return output.set_eeg_reference(references, ch_type=list(voltages), verbose="warning")
+        for kind in _kinds_with_an_average(voltages, name):
+            output.set_eeg_reference("average", ch_type=kind, verbose="warning")
+        return output
+
+
+def _good_voltages(info: Any) -> dict[str, list[str]]:
+    """Return the names of the good channels that have a reference, by their type."""
+    voltages: dict[str, list[str]] = {}
+    for channel, kind in zip(info.ch_names, info.get_channel_types(), strict=True):
+        if kind in VOLTAGES and channel not in info["bads"]:
+            voltages.setdefault(kind, []).append(channel)
+    return voltages
+
+
+def _kinds_with_an_average(voltages: dict[str, list[str]], name: str) -> list[str]:
+    """Leave out each type that has a single channel, which as its own average would be zero."""
+    kinds = [kind for kind, channels in voltages.items() if len(channels) > 1]
+    lone = {kind: channels[0] for kind, channels in voltages.items() if len(channels) == 1}
+    found = f"{name} has only one good channel of a type, {lone}, which is its own average"
+    if not kinds:
+        raise ValueError(f"{found} and would become zero. Rereference before picking channels.")
+    if lone:
+        warn(f"{found}. It keeps its reference: name ref_channels instead.", DataQualityWarning)
+    return kinds
+
+
+def _refuse_bad_reference(inst: Any, name: str, references: list[str]) -> None:
+    bad = [channel for channel in references if channel in inst.info["bads"]]
+    if not bad:
+        return
+    kinds = sorted(set(inst.get_channel_types(bad)) - {"eeg", "ecog"})
+    if kinds:
+        # InterpolateBads may have run already, and passed over it.
+        remedy = (
+            f"Choose another. It has the type {kinds[0]!r}: if it is a scalp electrode, give it "
+            "the type 'eeg' and a position, so that it can be rebuilt from the others."
+        )
+    else:
+        remedy = "Interpolate it first, or choose another."
+    raise ValueError(f"The reference {bad} is marked bad in {name}. {remedy}")
 
 
 def _has_pending_ssp(inst: Any) -> bool:
-    """Tell whether the EEG awaits a projector, which holds only in the present reference."""
+    """Tell whether the voltages await a projector, which holds only in the present reference."""
     import mne
 
-    eeg = {inst.ch_names[k] for k in mne.pick_types(inst.info, meg=False, eeg=True)}
+    voltages = {channel for group in _good_voltages(inst.info).values() for channel in group}
     average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
-    pending = [
-        item for item in inst.info["projs"] if not item["active"] and item["kind"] != average
-    ]
-    return any(eeg & set(item["data"]["col_names"]) for item in pending)
+    for projector in inst.info["projs"]:
+        is_pending = not projector["active"] and projector["kind"] != average
+        if is_pending and voltages & set(projector["data"]["col_names"]):
+            return True
+    return False
