@@ -54,5 +54,6 @@ def align_seams(output: Any, sfreq: float) -> None:
         if (kind := annotation_kind(text)) not in (0, MARKED):
             onset = notes.onset[index] - output.first_time
             notes.onset[index] = output.first_time + aligned(onset)
-            if kind & PAUSE:
+            # An EDGE that has a length is a pause too, whose end must not move later.
+            if kind & PAUSE or text.lower().startswith("edge"):
                 notes.duration[index] = aligned(onset + notes.duration[index]) - aligned(onset)

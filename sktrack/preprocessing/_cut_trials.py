@@ -7,8 +7,18 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._core import Array, check_count, check_number, check_option, warn
-from .._input import PAUSE, Flags, Span, as_trials, is_raw, object_array, read_flags, runs_of
+from .._core import Array, check_count, check_number, check_option, tell_apart, warn
+from .._input import (
+    PAUSE,
+    Flags,
+    Span,
+    as_trials,
+    is_mne,
+    is_raw,
+    object_array,
+    read_flags,
+    runs_of,
+)
 from ..exceptions import DataQualityWarning
 from ._excerpts import excerpt, stretched_excerpt
 from ._markers import Marker, find_markers, trial_starts
@@ -42,17 +52,19 @@ def cut_trials(
     raw : mne.io.Raw
         The recording.
     stimuli : dict or sequence of arrays
-        Sounds or features, each (n_times,) or (n_features, n_times). A dict maps annotation
+        Sounds or features, each (n_times,), (n_features, n_times) or a Raw. A dict maps annotation
         descriptions or event codes to them; other markers are ignored. The code 11 also finds
         the descriptions "11" and "Stimulus/S 11". A sequence has one per marker, in order of time,
         not counting marks and seams.
     events : array of shape (n_events, 3), optional
         MNE events at the rate of ``raw``. By default the annotations are used, or if none of them
-        fits, the trigger channel, less BioSemi's status bits and one-sample transitions.
+        fits, the trigger channel, less BioSemi's status bits and one-sample transitions. A code
+        that is there from the first sample on starts no trial.
     stop : str or int, optional
         The description or code that marks the end of each trial.
     sfreq_stimuli : float, optional
-        The rate of the stimuli in Hz, if it is not that of ``raw``. They are not resampled.
+        The rate of the stimuli in Hz, if it is not that of ``raw``. A stimulus that is an MNE
+        object gives its own. They are not resampled.
     tolerance : int
         The largest difference that is trimmed, in samples at the lower of the two rates.
     delay : float
@@ -84,7 +96,6 @@ def cut_trials(
     if not is_raw(raw):
         raise TypeError(f"raw must be an mne.io.Raw, not {type(raw).__name__}.")
     sfreq = float(raw.info["sfreq"])
-    rate = sfreq if sfreq_stimuli is None else check_number(sfreq_stimuli, "sfreq_stimuli", above=0)
     check_count(tolerance, "tolerance", at_least=0)
     check_option(correct_drift, "correct_drift", (True, False))
     if abs(check_number(delay, "delay")) >= _LONGEST_DELAY:
@@ -92,8 +103,13 @@ def cut_trials(
             f"delay={delay:g} looks like milliseconds. It is in seconds: try {delay / 1000:g}."
         )
     (flags,) = read_flags(raw)
+    markers = find_markers(raw, events, stimuli, stop)
+    starts = trial_starts(markers, stimuli, stop)
+    heard = {marker.label: stimuli[marker.label] for marker in starts}
+    rate = _rate_of_stimuli(heard, sfreq_stimuli, sfreq)
     rules = _Rules(sfreq, rate, tolerance, delay * sfreq, stop, correct_drift)
-    plans = rules.plan(find_markers(raw, events, stimuli, stop), stimuli, flags, int(raw.n_times))
+    stops = [marker.start for marker in markers if marker.label == stop]
+    plans = rules.plan(starts, stops, heard, flags, int(raw.n_times))
     steps = _clock_ratios(plans) if correct_drift else [None] * len(plans)
     if not correct_drift:
         _warn_of_drift(plans, rules)
@@ -151,10 +167,10 @@ class _Rules:
         """The samples of the EEG in one at the lower of the two rates."""
         return self.sfreq / min(self.sfreq, self.rate)
 
-    def plan(self, markers: list[Marker], stimuli: Any, flags: Flags, n_times: int) -> list[_Plan]:
+    def plan(
+        self, starts: list[Marker], stops: list[float], stimuli: Any, flags: Flags, n_times: int
+    ) -> list[_Plan]:
         """Place every trial, leaving out those of which nothing was recorded."""
-        starts = trial_starts(markers, stimuli, self.stop)
-        stops = [marker.start for marker in markers if marker.label == self.stop]
         runs, plans = runs_of(flags, n_times), []
         for index, marker in enumerate(starts):
             where = f"Trial {index} ({marker.label!r}, at {marker.start / self.sfreq:.3f} s)"
@@ -259,6 +275,28 @@ def _warn_of_drift(plans: list[_Plan], rules: _Rules) -> None:
         )
 
 
+def _rate_of_stimuli(stimuli: dict[Any, Any], stated: float | None, sfreq: float) -> float:
+    """Return the one rate of all stimuli. Arrays have the stated one, or else that of the EEG."""
+    claims = []
+    if stated is not None:
+        claims.append((check_number(stated, "sfreq_stimuli", above=0), "sfreq_stimuli is"))
+    for label, stimulus in stimuli.items():
+        if is_mne(stimulus):
+            own = stimulus.info["sfreq"] if hasattr(stimulus, "info") else stimulus.sfreq
+            claims.append((float(own), f"stimulus {label!r} is sampled at"))
+        elif stated is None:
+            claims.append((sfreq, f"stimulus {label!r}, an array, is taken to have raw's"))
+    rate, claim = claims[0]
+    for other_rate, other_claim in claims[1:]:
+        if not np.isclose(other_rate, rate, rtol=1e-6):
+            first, second = tell_apart(rate, other_rate)
+            raise ValueError(
+                f"The stimuli need one rate, but {claim} {first} Hz and {other_claim} {second} Hz. "
+                "Resample them to one rate, and let sfreq_stimuli agree with it."
+            )
+    return rate
+
+
 def _signal(stimulus: Any, label: Any) -> Array:
     if isinstance(stimulus, tuple) and len(stimulus) == 2 and np.ndim(stimulus[0]):
         raise TypeError(
@@ -266,6 +304,8 @@ def _signal(stimulus: Any, label: Any) -> Array:
         )
     is_array = isinstance(stimulus, list | tuple)
     checked = as_trials([np.asarray(stimulus) if is_array else stimulus], f"stimulus {label!r}")
+    if len(checked) > 1:
+        raise ValueError(f"Stimulus {label!r} holds {len(checked)} epochs. Pass one per marker.")
     signal = checked[0]
     if signal.shape[0] > signal.shape[1]:
         raise ValueError(

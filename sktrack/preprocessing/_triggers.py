@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array
+from .._core import Array, warn
 
 # BioSemi's Status channel has the state of the amplifier above these.
 _TRIGGER_BITS = 2**16 - 1
@@ -45,7 +45,14 @@ def read_triggers(raw: Any, keys: Collection[Any]) -> list[tuple[int, Any]]:
             bits = _TRIGGER_BITS & ~int(np.bitwise_and.reduce(codes))
         labels = _by_bits(keys, bits)
         clean = without_transitions(codes & bits)
-        before = np.r_[0, clean[:-1]]
+        # A line that is high at the first sample rose earlier, and nothing tells when.
+        before = np.r_[clean[0], clean[:-1]]
+        if clean[0] and clean[0] in labels:
+            warn(
+                f"The trigger channel {name} already holds the code {labels[clean[0]]} at the "
+                "first sample of raw, so its onset is unknown and it is ignored. If it did begin "
+                "there, pass events=mne.find_events(raw, initial_event=True)."
+            )
         for at in np.flatnonzero(clean & ~before).tolist():
             code, whole = int(clean[at]), int(codes[at])
             if code > before[at] or code in labels:
