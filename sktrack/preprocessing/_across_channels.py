@@ -5,10 +5,11 @@ from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags, get_tags
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,7 +18,6 @@ from .._input import (
     Channels,
     SignalTransformer,
     Trials,
-    as_pair,
     as_trials,
     channel_names_out,
     check_signals,
@@ -27,10 +27,10 @@ from .._input import (
     map_samples,
     match_channels,
     signals_to_fit,
-    steps_of,
     type_gains,
     with_channels,
 )
+from ._row_metadata import at_rows, requested_names, route_to_fit, target_at_rows
 
 
 class AcrossChannels(SignalTransformer):
@@ -47,7 +47,9 @@ class AcrossChannels(SignalTransformer):
     ----------
     transformer : transformer
         Any that maps each row by itself, such as ``PCA``, ``FastICA`` or ``StandardScaler``. One
-        that needs a target gets ``y`` at each time point; a label per trial is repeated.
+        that needs a target, such as ``PLSRegression``, gets ``y`` at each time point; a label per
+        trial is repeated. One that picks columns by name, such as a ``ColumnTransformer``, gets a
+        DataFrame with the names of the channels. Sparse output is made dense.
 
     Attributes
     ----------
@@ -68,35 +70,53 @@ class AcrossChannels(SignalTransformer):
     """
 
     channels_in_: Channels
+    #: Whether the transformer is given DataFrames rather than arrays.
+    _takes_names = False
 
     def __init__(self, transformer: Any) -> None:
         self.transformer = transformer
 
-    def fit(self, X: Signals, y: Any = None) -> Self:
-        """Fit the transformer to all unmarked time points."""
+    def fit(self, X: Signals, y: Any = None, **params: Any) -> Self:
+        """Fit the transformer to all unmarked time points.
+
+        Parameters
+        ----------
+        X : trials, continuous data, listeners or pairs
+            The signals.
+        y : signals, or a label per trial, optional
+            The target, for a transformer that uses one.
+        **params
+            Passed to the transformer's ``fit``; with metadata routing, those that it requests.
+            One that has a value per trial, such as ``sample_weight``, is repeated at each time
+            point. For continuous data, pass a value per time point.
+
+        Returns
+        -------
+        self
+        """
         if not hasattr(self.transformer, "transform"):
             raise TypeError(
                 f"transformer must have a transform method, but is {self.transformer!r}."
             )
-        source, target = check_signals(self, signals_to_fit(self, X, pooled=True)), None
-        steps = steps_of(self.transformer)
-        if any(get_tags(step).target_tags.required for step in steps):
-            source, target = _beside(source, y)
-        elif any(isinstance(step, SelectorMixin) for step in steps):
-            # Their tags do not tell which of them need y, so each is left to say so.
-            with suppress(TypeError, ValueError):
-                source, target = _beside(source, y)
+        source = check_signals(self, signals_to_fit(self, X, pooled=True))
+        source, target = target_at_rows(self.transformer, X, source, y)
         check_unmarked(source)
+        params = at_rows(route_to_fit(self.transformer, params), X, source)
         stretches = source.unmarked()
-        self.type_gains_ = np.ones(source.n_channels)
-        if source.channels.types.any():
-            self.type_gains_ = type_gains(
-                channel_statistics(stretches)[1] ** 2, source.channels.types
-            )
-        rows = self._scaled(np.hstack(list(stretches)).T)
-        with config_context(transform_output="default"):
-            self.transformer_ = clone(self.transformer).fit(rows, target)
-            self._n_outputs = self.transformer_.transform(rows[:2]).shape[1]
+        self.type_gains_ = _gains(stretches, params.get("sample_weight"))
+        rows = np.hstack(list(stretches)).T  # (n_time_points, n_channels)
+
+        # No tag tells whether a transformer picks columns by name or by position. Arrays are
+        # tried first, because rows[:, 0] fails on a DataFrame as rows["Cz"] does on an array.
+        has_names = source.channels.names is not None
+        self._takes_names = has_names and hasattr(self.transformer, "feature_names_in_")
+        try:
+            self._fit_rows(rows, target, params)
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+            if self._takes_names or not has_names:
+                raise
+            self._takes_names = True
+            self._fit_rows(rows, target, params)
         return self
 
     def transform(self, X: Signals) -> Signals:
@@ -105,13 +125,10 @@ class AcrossChannels(SignalTransformer):
         if holds_samples(X):
             return map_samples(X, lambda _: self.transform)
         source = check_signals(self, X, reset=False)
-        outputs = _by_rows(
-            source, lambda rows: self.transformer_.transform(self._scaled(rows)), self._n_outputs
-        )
-        names = self.get_feature_names_out()
-        if list(names) == list(channel_names_out(self, None)):
+        outputs = _by_rows(source, self._transform_rows, self._n_outputs)
+        if self._keeps_channels():
             return source.like(outputs)
-        return with_channels(source, outputs, list(names))
+        return with_channels(source, outputs, list(self.get_feature_names_out()))
 
     @available_if(lambda self: hasattr(self.transformer, "inverse_transform"))
     def inverse_transform(self, X: Signals) -> Signals:
@@ -121,12 +138,8 @@ class AcrossChannels(SignalTransformer):
             return map_samples(X, lambda _: self.inverse_transform)
         source = match_channels(as_trials(X), Channels(len(names), names), "transform gives")
         seen = self.channels_in_
-        outputs = _by_rows(
-            source,
-            lambda rows: self.transformer_.inverse_transform(rows) / self.type_gains_,
-            seen.count,
-        )
-        if list(names) == list(channel_names_out(self, None)):
+        outputs = _by_rows(source, self._restore_rows, seen.count)
+        if self._keeps_channels():
             return source.like(outputs)
         return with_channels(source, outputs, list(channel_names_out(self, None)), seen.info)
 
@@ -136,15 +149,48 @@ class AcrossChannels(SignalTransformer):
         if is_sample_column(self, input_features):
             return np.array(input_features, dtype=object)
         names = channel_names_out(self, input_features)
-        if hasattr(self.transformer_, "get_feature_names_out"):
+        # A pipeline or a union has the method even if one of its members does not.
+        with suppress(AttributeError):
             return np.asarray(self.transformer_.get_feature_names_out(names), dtype=object)
         if self._n_outputs == len(names):
             return names
         prefix = type(self.transformer_).__name__.lower()
         return np.array([f"{prefix}{k}" for k in range(self._n_outputs)], dtype=object)
 
-    def _scaled(self, rows: Array) -> Array:
-        return rows * self.type_gains_.astype(rows.dtype)
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Request for ``fit`` what the transformer may want. Set the requests on that.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRequest
+        """
+        request = MetadataRequest(owner=type(self).__name__)
+        for name in requested_names(self.transformer):
+            request.fit.add_request(param=name, alias=True)
+        return request
+
+    def _fit_rows(self, rows: Array, target: Array | None, params: dict[str, Any]) -> None:
+        with config_context(transform_output="default"):
+            self.transformer_ = clone(self.transformer).fit(self._table(rows), target, **params)
+            self._n_outputs = self._transform_rows(rows[:2]).shape[1]
+
+    def _transform_rows(self, rows: Array) -> Array:
+        return _as_columns(self.transformer_.transform(self._table(rows)))
+
+    def _restore_rows(self, rows: Array) -> Array:
+        return _as_columns(self.transformer_.inverse_transform(rows)) / self.type_gains_
+
+    def _table(self, rows: Array) -> Any:
+        """Return time points as the transformer takes them."""
+        scaled = rows * self.type_gains_.astype(rows.dtype)
+        if not self._takes_names:
+            return scaled
+        import pandas as pd
+
+        return pd.DataFrame(scaled, columns=list(self.channels_in_.names or ()), copy=False)
+
+    def _keeps_channels(self) -> bool:
+        return list(self.get_feature_names_out()) == list(channel_names_out(self, None))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -153,26 +199,34 @@ class AcrossChannels(SignalTransformer):
         return tags
 
 
-def _beside(source: Trials, y: Any) -> tuple[Trials, Array]:
-    """Return the signals with the marks of ``y`` too, and ``y`` at each unmarked time point."""
-    if y is None:
-        raise ValueError("The transformer requires y to be passed, but the target y is None.")
-    labels = not source.continuous and hasattr(y, "__iter__") and np.isscalar(next(iter(y)))
-    if labels and len(y) == len(source):
-        owners, sizes = np.array([(i, b - a) for i, a, b in source.stretches()]).T
-        return source, np.asarray(y)[owners.repeat(sizes)]
-    source, target = as_pair(source, y)
-    rows = np.hstack(list(target.unmarked())).T
-    return source, rows[:, 0] if target.n_channels == 1 else rows
+def _gains(stretches: Trials, weights: Array | None) -> Array:
+    """Return the factors that bring the types of channel to one scale."""
+    types = stretches.channels.types
+    if not types.any():
+        return np.ones(stretches.n_channels)
+    by_stretch = None
+    if weights is not None:
+        by_stretch = np.split(weights, stretches.lengths.cumsum()[:-1])
+    _, spread = channel_statistics(stretches, by_stretch)
+    return type_gains(spread**2, types)
+
+
+def _as_columns(output: Any) -> Array:
+    """Return what a transformer gave as a dense array of shape (n_rows, n_columns)."""
+    if sparse.issparse(output):
+        output = output.toarray()
+    array = np.asarray(output)
+    return array.reshape(len(array), -1)
 
 
 def _by_rows(source: Trials, function: Callable[[Array], Array], count: int) -> list[Array]:
-    """Map the unmarked time points of each trial. The marked ones become zero."""
+    """Map the unmarked time points of each trial to ``count`` columns. The marked ones become 0."""
     outputs = []
     with config_context(transform_output="default"):
         for index, trial in enumerate(source):
             usable = source.usable(index)
-            outputs.append(np.zeros((count, len(usable)), trial.dtype))
+            output = np.zeros((count, len(usable)), trial.dtype)
             if usable.any():
-                outputs[-1][:, usable] = np.asarray(function(trial.T[usable])).T
+                output[:, usable] = function(trial.T[usable]).T
+            outputs.append(output)
     return outputs
