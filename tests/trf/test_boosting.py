@@ -2,6 +2,7 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
+import warnings
 
 import mne
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from sktrack import BoostingTRF
+from sktrack.exceptions import ValidityWarning
 from sktrack.trf._boosting import _runs as _boosting_runs
 from sktrack.trf._boosting._search import search_l1
 
@@ -261,3 +263,16 @@ def test_a_model_too_large_for_memory_is_refused():
     X = np.zeros((4000, 400))
     with pytest.raises(ValueError, match="Use error='l1'"):
         BoostingTRF(0, 3, 1000, direction="backward", error="l2").fit(X, X[:, 0])
+
+
+def test_settings_that_cannot_work_say_so():
+    rng = np.random.default_rng(0)
+    sound = rng.normal(size=(4, 1, 1000))
+    eeg = np.roll(sound, 14, axis=-1) + rng.normal(size=sound.shape)
+    brainstem = BoostingTRF(0, 0.015, 2000, error="l2")
+    with pytest.warns(ValidityWarning, match=r"wider than the 0.015 s.*basis=0.0015"):
+        brainstem.fit(sound, eeg)
+    with warnings.catch_warnings(action="error"):
+        assert brainstem.set_params(basis=0.0015).fit(sound, eeg).r_[0] > 0.6
+    with pytest.warns(ValidityWarning, match="No step of delta=2 helped"):
+        brainstem.set_params(delta=2).fit(sound, eeg)

@@ -5,15 +5,18 @@ from typing import Any, ClassVar, Self
 
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core import Signals, check_count, check_memory, check_number, check_option
+from ..._core import Signals, check_count, check_memory, check_number, check_option, warn
 from ..._input import check_paired, forget_fit, source_estimate, weigh_samples
 from ..._lagged import LaggedMoments, Lags, haufe_patterns, lags_between
+from ...exceptions import ValidityWarning
 from .._base import BaseTRF
 from .._stretches import Stretches, check_stretches
 from ._design import Design, partition
 
 # A window of this many seconds would smooth any response to speech away.
 _WIDEST_BASIS = 2.0
+# A step of this size helps only where a lagged feature correlates above 0.05 with the target.
+_LARGE_DELTA = 0.1
 
 
 class BoostingTRF(BaseTRF):
@@ -43,7 +46,8 @@ class BoostingTRF(BaseTRF):
         and scale by the standard deviation.
     basis : float
         The length of the Hamming window in seconds; 0 for none. One window is centred on each
-        lag, and cut off at ``tmin`` and ``tmax``.
+        lag, and cut off at ``tmin`` and ``tmax``. A window that is wider than the lags draws a
+        warning: shorten it for a brainstem response.
     delta : float
         The size of a step, in the scaled data.
     partitions : int
@@ -160,6 +164,7 @@ class BoostingTRF(BaseTRF):
         self._check_parameters(lags)
         n_basis = max(1, round(self.basis * self.sfreq_))
         check_stretches(source, lags)
+        self._check_basis(n_basis, lags)
         parts, data = partition(source, self.partitions), Stretches(source, target, weights)
         design = Design.of(data.source, lags, n_basis, self.error, parts, data.weights)
         runs = Runs.of(design, float(self.delta), int(self.selective_stopping), bool(self.test))
@@ -173,6 +178,12 @@ class BoostingTRF(BaseTRF):
             self.patterns_ = lags.to_kernels(patterns) * lags.used
         if self.test:
             self.r_, self.explained_ = result.r, result.explained
+        if self.delta >= _LARGE_DELTA and not self.coef_.any():
+            warn(
+                f"No step of delta={self.delta:g} helped, so every kernel is zero. Steps this "
+                "large overshoot a weak response. Try the default, delta=0.005.",
+                ValidityWarning,
+            )
         return self
 
     def to_source_estimate(self, feature: int | str = 0, *, kind: str = "kernel") -> Any:
@@ -199,6 +210,19 @@ class BoostingTRF(BaseTRF):
             )
         scores = self.r_ if kind == "r" else self.explained_
         return source_estimate(scores[:, None].copy(), self.channels_out_, 0.0, 1 / self.sfreq_)
+
+    def _check_basis(self, n_basis: int, lags: Lags) -> None:
+        """Warn of a window that is wider than a feature's lags. A single lag has no shape."""
+        counts = lags.used.sum(axis=1)
+        blurred = counts[(counts > 1) & (counts < n_basis)]
+        if blurred.size:
+            span = (blurred.min() - 1) / self.sfreq_
+            warn(
+                f"basis={self.basis:g} s is wider than the {span:.3g} s from tmin to tmax, so the "
+                "kernel is one broad bump that cannot show a peak. Pass a shorter one, such as "
+                f"basis={span / 10:.2g}, or basis=0.",
+                ValidityWarning,
+            )
 
     def _check_parameters(self, lags: Lags) -> None:
         check_option(self.error, "error", ("l1", "l2"))
