@@ -78,7 +78,8 @@ def read_flags(inst: Any, ignore: Callable[[str], bool] | None = None) -> list[F
     notes = getattr(inst, "annotations", None)
     if notes is None or not any(map(annotation_kind, set(notes.description))):
         return flags
-    sfreq, n_times = inst.info["sfreq"], len(inst.times) if is_epochs else int(inst.n_times)
+    sfreq = inst.info["sfreq"]
+    n_times = len(inst.times) if is_epochs else int(inst.n_times)
     table = zip(annotation_onsets(inst).T, notes.duration, notes.description, strict=True)
     for onsets, duration, text in table:
         if not (kind := annotation_kind(text)) or (ignore and ignore(text)):
@@ -93,7 +94,10 @@ def read_flags(inst: Any, ignore: Callable[[str], bool] | None = None) -> list[F
             stops = np.maximum(stops, starts + 1)
         for trial in np.flatnonzero((stops >= 0) & (starts < n_times)).tolist():
             flags[trial] = _add(flags[trial], n_times, kind, starts[trial], stops[trial])
-    return [None if found is None or not found.any() else found for found in flags]
+    for trial, found in enumerate(flags):
+        if found is not None and not found.any():
+            flags[trial] = None
+    return flags
 
 
 def _add(flags: Flags, n_times: int, kind: int, start: int, stop: int) -> Array:
@@ -112,7 +116,9 @@ def as_annotations(flags: list[Flags], sfreq: float, origins: Array) -> Any:
     """
     import mne
 
-    rows = []
+    onsets = []
+    durations = []
+    descriptions = []
     for own, origin in zip(flags, origins, strict=True):
         if own is None:
             continue
@@ -121,5 +127,9 @@ def as_annotations(flags: list[Flags], sfreq: float, origins: Array) -> Any:
             "BAD_ACQ_SKIP": spans_of(marks_of(own, PAUSE)),
             "EDGE boundary": [(at, at) for at in np.flatnonzero(own & SEAM).tolist()],
         }
-        rows += [(origin + a / sfreq, (b - a) / sfreq, k) for k, v in found.items() for a, b in v]
-    return mne.Annotations(*(zip(*rows, strict=True) if rows else ([], [], [])))
+        for description, spans in found.items():
+            for start, stop in spans:
+                onsets.append(origin + start / sfreq)
+                durations.append((stop - start) / sfreq)
+                descriptions.append(description)
+    return mne.Annotations(onsets, durations, descriptions)

@@ -102,16 +102,19 @@ def _apart(a: Origin, b: Origin, sfreq: float) -> bool:
 
 
 def _check_selections(ours: Sequence[Origin], theirs: Sequence[Origin], a: str, b: str) -> None:
-    kept = [{(o.selection, len(o.drop_log)) for o in origins} for origins in (ours, theirs)]
+    our_places = {(origin.selection, len(origin.drop_log)) for origin in ours}
+    their_places = {(origin.selection, len(origin.drop_log)) for origin in theirs}
     # Indexing leaves no other trace than a selection, which then overlaps the other in part.
-    indexed_apart = kept[0] != kept[1] and bool(kept[0] & kept[1])
+    indexed_apart = our_places != their_places and bool(our_places & their_places)
     doubt = ""
     for index, (x, y) in enumerate(zip(ours, theirs, strict=True)):
         if x.selection == y.selection or not (x.drop_log and y.drop_log):
             continue
         if x.event == y.event and x.event != index:  # EpochsArray numbers its events from 0
             continue
-        same_events, n_x, n_y = len(x.drop_log) == len(y.drop_log), x.n_rejected(), y.n_rejected()
+        same_events = len(x.drop_log) == len(y.drop_log)
+        n_x = x.n_rejected()
+        n_y = y.n_rejected()
         if n_x and n_y:
             # Unselected events move a selection, but not the number rejected before a trial.
             suspect = x.n_rejected(x.selection) != y.n_rejected(y.selection)
@@ -119,7 +122,7 @@ def _check_selections(ours: Sequence[Origin], theirs: Sequence[Origin], a: str, 
         else:
             both_lost = all(any(o.drop_log) for o in (x, y))
             suspect = same_events and both_lost and (indexed_apart or x.single)
-            wrong = suspect and not x.single and len(kept[1]) == len(theirs)
+            wrong = suspect and not x.single and len(their_places) == len(theirs)
         if suspect and (wrong or not doubt):
             doubt = (
                 f"{a} and {b} have both lost epochs, but different ones: trial {index} is event "

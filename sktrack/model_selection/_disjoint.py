@@ -108,7 +108,9 @@ class StimulusDisjointSplit(BaseCrossValidator):
                 "With crossed=True and shuffle=True the number of folds can depend on the order. "
                 "Pass an integer random_state."
             )
-        return sum(1 for _ in self.split(groups if X is None else X, y, groups))
+        if X is None:  # only its length is needed
+            X = groups
+        return len(list(self.split(X, y, groups)))
 
 
 def _read_groups(X: Any, y: Any, groups: Any) -> tuple[Array, Array]:
@@ -152,7 +154,8 @@ def _check_enough(listeners: Array, stimuli: Array, n_splits: int) -> None:
 def _deal_listeners(listeners: Array, n_sets: int) -> Array:
     """Give each listener, those with most trials first, to the set with the fewest trials."""
     counts = np.bincount(listeners)
-    sets, sizes = np.empty(len(counts), dtype=int), np.zeros(n_sets)
+    sets = np.empty(len(counts), dtype=int)
+    sizes = np.zeros(n_sets)
     for listener in np.argsort(-counts, kind="stable"):
         sets[listener] = sizes.argmin()
         sizes[sets[listener]] += counts[listener]

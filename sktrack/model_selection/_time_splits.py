@@ -71,7 +71,8 @@ def cut_into_blocks(
     ((8, 8, 800), array([0, 1, 2, 3, 0, 1, 2, 3]))
     """
     source, target = as_pair(X, y)
-    n_blocks, n_trials = check_count(n_blocks, "n_blocks"), len(source)
+    n_blocks = check_count(n_blocks, "n_blocks")
+    n_trials = len(source)
     rate = resolve_sfreq(sfreq, source)
     if check_number(gap, "gap", at_least=0) and rate is None:
         raise ValueError("gap is in seconds, and X and y carry no sampling rate. Pass sfreq in Hz.")

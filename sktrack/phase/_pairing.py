@@ -39,7 +39,8 @@ class Pairing:
         rng: np.random.Generator,
     ) -> Self:
         """Draw the null, and after it the bootstrap, whose size thus leaves the null as it is."""
-        n_stimuli, weights = int(labels.max()) + 1, weights / weights.sum()
+        n_stimuli = int(labels.max()) + 1
+        weights = weights / weights.sum()
         mismatches = draw_mismatches(n_stimuli, n_permutations, rng)
         # Random halves spread as draws with replacement do, but all have the same PLV floor.
         half = np.arange(n_stimuli) < n_stimuli // 2

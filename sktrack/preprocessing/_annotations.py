@@ -15,8 +15,9 @@ def onsets_in(raw: Any, annotations: Any) -> Array:
     if annotations.orig_time is None:
         # MNE counts these from the first sample, unless they were taken out of a Raw.
         near = np.abs(annotations.onset[:, None] - raw.annotations.onset) < 1 / raw.info["sfreq"]
-        taken = near.any(axis=1).all()
-        return annotations.onset - (raw.first_time if taken else 0.0)
+        if near.any(axis=1).all():
+            return annotations.onset - raw.first_time
+        return annotations.onset
     if raw.info["meas_date"] is None:
         raise ValueError(
             "The annotations count from a date, orig_time, but the recording has no meas_date. "
@@ -44,16 +45,21 @@ def align_seams(output: Any, sfreq: float) -> None:
 
     Rounded to the nearest one, a seam could give a run a sample that lies before its start.
     """
-    notes, rate = output.annotations, output.info["sfreq"]
+    notes = output.annotations
+    sfreq_out = output.info["sfreq"]
 
     def aligned(time: float) -> float:
-        # EEGLAB's boundaries lie half a sample early.
-        return np.ceil(np.floor(time * sfreq + 0.51) * rate / sfreq - 1e-6) / rate
+        old_sample = np.floor(time * sfreq + 0.51)  # EEGLAB's boundaries lie half a sample early
+        new_sample = np.ceil(old_sample * sfreq_out / sfreq - 1e-6)
+        return new_sample / sfreq_out
 
     for index, text in enumerate(notes.description):
-        if (kind := annotation_kind(text)) not in (0, MARKED):
-            onset = notes.onset[index] - output.first_time
-            notes.onset[index] = output.first_time + aligned(onset)
-            # An EDGE that has a length is a pause too, whose end must not move later.
-            if kind & PAUSE or text.lower().startswith("edge"):
-                notes.duration[index] = aligned(onset + notes.duration[index]) - aligned(onset)
+        kind = annotation_kind(text)
+        if kind in (0, MARKED):
+            continue
+        onset = notes.onset[index] - output.first_time
+        notes.onset[index] = output.first_time + aligned(onset)
+        # A pause has a seam at its end too, and so has an EDGE with a length.
+        if kind & PAUSE or text.lower().startswith("edge"):
+            end = onset + notes.duration[index]
+            notes.duration[index] = aligned(end) - aligned(onset)

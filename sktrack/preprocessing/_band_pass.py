@@ -1,5 +1,6 @@
 """Zero-phase filtering."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,9 @@ class BandPass(StatelessTransformer):
 
     def frequency_response(self, freqs: Array) -> Array:
         """Return the amplitude gain at ``freqs``, in Hz; for Butterworth, that of both passes."""
-        sfreq = getattr(self, "sfreq_", None) if self.sfreq is None else self.sfreq
+        sfreq = self.sfreq
+        if sfreq is None:
+            sfreq = getattr(self, "sfreq_", None)
         if sfreq is None:
             raise ValueError("sfreq is None. Pass sfreq in Hz, or fit on an MNE object first.")
         sfreq = check_number(sfreq, "sfreq", above=0)
@@ -104,20 +107,21 @@ class BandPass(StatelessTransformer):
     def _transform_mne(self, inst: Any, name: str) -> Any:
         if not hasattr(inst, "info"):
             return super()._transform_mne(inst, name)
-        output, rate = loaded_copy(inst), float(inst.info["sfreq"])
-        flags, n_times = read_flags(output), len(output.times)
+        output = loaded_copy(inst)
+        rate = float(inst.info["sfreq"])
+        n_times = len(output.times)
+        flags = read_flags(output)
         if not flags:
             raise ValueError(f"{name} has no trials. At least one is required.")
         self._check_runs(name, not is_epochs(inst), np.full(len(flags), n_times), flags, rate)
-        good, channels = good_data_channels(inst.info, name), filtered_channels(inst.info)
+        good = good_data_channels(inst.info, name)
+        channels = filtered_channels(inst.info)
         # A few channels at a time, so that there is never a second copy.
-        n_blocks = min(len(channels), -(-len(channels) * len(flags) * n_times // _BLOCK_VALUES))
+        n_values = len(channels) * len(flags) * n_times
+        n_blocks = min(len(channels), math.ceil(n_values / _BLOCK_VALUES))
         for rows in np.array_split(channels, n_blocks):
-            data, checked = as_floats(read_rows(output, rows), name), np.isin(rows, good)
-            names = [inst.ch_names[row] for row in rows[checked]]
-            for index, (trial, own) in enumerate(zip(data, flags, strict=True)):
-                where = f"Trial {index} of {name}" if is_epochs(inst) else name
-                refuse_gaps(trial if checked.all() else trial[checked], own, names, where)
+            data = as_floats(read_rows(output, rows), name)
+            _refuse_gaps_in_good(inst, name, data, flags, rows, good)
             write_rows(output, rows, np.asarray(self._filter(data, flags, rate)))
         if self.l_freq or self.h_freq:
             output.info = _filtered_info(output.info, self.l_freq or None, self.h_freq)
@@ -134,17 +138,17 @@ class BandPass(StatelessTransformer):
         self, name: str, continuous: bool, lengths: Array, flags: list[Flags], rate: float
     ) -> None:
         """Refuse a trial whose every run is too short, and warn of one in which some are."""
-        sizes = [
-            [b - a for a, b in runs_of(own, n) if own is None or not own[a] & PAUSE] or [n]
-            for own, n in zip(flags, lengths.tolist(), strict=True)
-        ]
-        index = int(np.argmin([max(runs) for runs in sizes]))
-        where = name if continuous else f"Trial {index} of {name}"
-        if len(sizes[index]) > 1:
+        sizes = list(map(_run_lengths, flags, lengths.tolist()))
+        # The worst trial is the one whose longest run is shortest.
+        worst = int(np.argmin([max(runs) for runs in sizes]))
+        where = name if continuous else f"Trial {worst} of {name}"
+        if len(sizes[worst]) > 1:
             where = f"{where}, in its longest concatenated run,"
-        self._check_length(where, max(sizes[index]), rate)
+        self._check_length(where, max(sizes[worst]), rate)
+
         needed = self._design(rate).shortest
-        if (shortest := min(map(min, sizes))) < needed:
+        shortest = min(min(runs) for runs in sizes)
+        if shortest < needed:
             warn(
                 f"A run between two seams of {name} has {shortest} samples, which is too short for "
                 f"this filter: it needs {needed}. That run is distorted; consider marking it BAD_.",
@@ -153,7 +157,8 @@ class BandPass(StatelessTransformer):
 
     def _design(self, sfreq: float) -> ZeroPhaseFilter:
         check_option(self.method, "method", ("fir", "butterworth", "least_squares"))
-        low, high = _edge(self.l_freq, "l_freq", sfreq), _edge(self.h_freq, "h_freq", sfreq)
+        low = _edge(self.l_freq, "l_freq", sfreq)
+        high = _edge(self.h_freq, "h_freq", sfreq)
         if low is not None and high is not None and low >= high:
             raise ValueError(f"l_freq ({low:g}) must be below h_freq ({high:g}). Swap them.")
         order = None if self.order is None else check_count(self.order, "order")
@@ -169,16 +174,39 @@ class BandPass(StatelessTransformer):
         found = f"{where} has {n_times} samples ({n_times / rate:.3g} s), which is too short for"
         advice = "Filter the recording before cutting it into trials"
         if n_times < design.shortest:
-            other = ", or use method='butterworth'" if design.coef.ndim == 1 else ""
+            if design.is_fir:
+                advice += ", or use method='butterworth'"
             raise ValueError(
                 f"{found} this filter: it needs {design.shortest} samples "
-                f"({design.shortest / rate:.3g} s), not n_samples={n_times}. {advice}{other}."
+                f"({design.shortest / rate:.3g} s), not n_samples={n_times}. {advice}."
             )
-        if (lowest := self.l_freq or self.h_freq) and n_times < rate / lowest / 2:
+        lowest = self.l_freq or self.h_freq
+        if lowest and n_times < rate / lowest / 2:
             warn(
                 f"{found} an edge at {lowest:g} Hz: it holds less than half a cycle. {advice}.",
                 ValidityWarning,
             )
+
+
+def _run_lengths(flags: Flags, n_times: int) -> list[int]:
+    """Return the lengths of the runs that are filtered. Pauses are not."""
+    if flags is None:
+        return [n_times]
+    lengths = [stop - start for start, stop in runs_of(flags, n_times) if not flags[start] & PAUSE]
+    return lengths or [n_times]
+
+
+def _refuse_gaps_in_good(
+    inst: Any, name: str, data: Array, flags: list[Flags], rows: Array, good: Array
+) -> None:
+    """Refuse unmarked NaN in the channels ``rows`` of an MNE object, except in bad ones."""
+    is_good = np.isin(rows, good)
+    names = [inst.ch_names[row] for row in rows[is_good]]
+    for index, (trial, own) in enumerate(zip(data, flags, strict=True)):
+        where = f"Trial {index} of {name}" if is_epochs(inst) else name
+        if not is_good.all():
+            trial = trial[is_good]
+        refuse_gaps(trial, own, names, where)
 
 
 def _filtered_info(info: Any, low: float | None, high: float | None) -> Any:
@@ -192,7 +220,10 @@ def _filtered_info(info: Any, low: float | None, high: float | None) -> Any:
 
 
 def _edge(value: float | None, name: str, sfreq: float) -> float | None:
-    if value is None or (name == "l_freq" and check_number(value, name, at_least=0) == 0):
+    """Return an edge of the band in Hz, or None if that side is open."""
+    if value is None:
+        return None
+    if name == "l_freq" and check_number(value, name, at_least=0) == 0:
         return None
     edge = check_number(value, name, above=0)
     if edge >= sfreq / 2:

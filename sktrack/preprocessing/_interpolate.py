@@ -154,10 +154,11 @@ class InterpolateBads(StatelessTransformer):
             remedy = "Pass a montage that has them, such as 'biosemi64'"
         else:
             remedy = "The montage does not have these names. Rename the channels to match it"
+        names = np.array(info.ch_names)
         return (
-            f"{name} has no position for the channels {[info.ch_names[k] for k in unplaced[:8]]}, "
-            f"so {[info.ch_names[k] for k in bad]} cannot be interpolated. {remedy}, or give "
-            "channels that are not on the head another type."
+            f"{name} has no position for the channels {names[unplaced[:8]].tolist()}, so "
+            f"{names[bad].tolist()} cannot be interpolated. {remedy}, or give channels that are "
+            "not on the head another type."
         )
 
     def _warn_of_unmended(self, info: Any, name: str, repairs: list[Repair]) -> None:

@@ -24,32 +24,52 @@ class Marker(NamedTuple):
 def find_markers(raw: Any, events: Any, stimuli: Any, stop: Any) -> list[Marker]:
     """Return all markers in order of time, labelled as ``stimuli`` and ``stop`` label them."""
     keyed = isinstance(stimuli, Mapping)
-    keys = [key for key in ([*stimuli, stop] if keyed else [stop]) if key is not None]
+    keys = [*stimuli, stop] if keyed else [stop]
+    keys = [key for key in keys if key is not None]
     if events is not None:
-        return [Marker(at, 0, code) for at, code in read_events(raw, events, keys)]
+        return [Marker(sample, 0, code) for sample, code in read_events(raw, events, keys)]
+
+    # The trigger channel is read only if the annotations start no trial.
     markers = _from_annotations(raw, keys)
-    if not (any(marker.label in stimuli for marker in markers) if keyed else markers):
-        markers += [Marker(at, 0, code) for at, code in read_triggers(raw, keys)]
+    usable = markers
+    if keyed:
+        usable = [marker for marker in markers if marker.label in stimuli]
+    if not usable:
+        markers += [Marker(sample, 0, code) for sample, code in read_triggers(raw, keys)]
     return sorted(markers, key=lambda marker: marker.start)
 
 
 def _from_annotations(raw: Any, keys: list[Any]) -> list[Marker]:
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
+    """Return the annotations that are neither marks nor seams, labelled by a key if one fits."""
     by_text = {str(key): key for key in keys}
-    by_code = {
-        int(code[1]): key for text, key in by_text.items() if (code := _CODE.fullmatch(text))
-    }
-    markers = []
+    by_code = {}
+    for text, key in by_text.items():
+        if (code := _code_in(text)) is not None:
+            by_code[code] = key
+
+    sfreq = raw.info["sfreq"]
     onsets = annotation_onsets(raw)[0].tolist()
-    for onset, duration, text in zip(
-        onsets, notes.duration, notes.description.tolist(), strict=True
-    ):
-        if text not in by_text and (annotation_kind(text) or text.startswith(CLEANED)):
+    texts = raw.annotations.description.tolist()
+    markers = []
+    for onset, duration, text in zip(onsets, raw.annotations.duration, texts, strict=True):
+        if text in by_text:
+            label = by_text[text]
+        elif annotation_kind(text) or text.startswith(CLEANED):
             continue
-        code = _CODE.fullmatch(text)
-        label = by_text.get(text, by_code.get(int(code[1]), text) if code else text)
+        elif (code := _code_in(text)) in by_code:
+            label = by_code[code]
+        else:
+            label = text
         markers.append(Marker(onset * sfreq, float(duration * sfreq), label))
     return markers
+
+
+def _code_in(text: str) -> int | None:
+    """Return the trigger code that a description stands for, if any."""
+    match = _CODE.fullmatch(text)
+    if match is None:
+        return None
+    return int(match[1])
 
 
 def trial_starts(markers: list[Marker], stimuli: Any, stop: Any) -> list[Marker]:

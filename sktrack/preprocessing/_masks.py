@@ -48,7 +48,9 @@ def read_mask(source: Trials, mask: Any) -> list[Array] | None:
                 "Raw and pass their description, or pass one boolean array per trial."
             )
         raws = [item for item in mne_items(source) if is_raw(item)]
-        onsets = onsets_in(raws[0], mask) if raws else mask.onset
+        onsets = mask.onset
+        if raws:
+            onsets = onsets_in(raws[0], mask)
         return [_spans(onsets, mask.duration, source.lengths[0], source.rate).astype(float)]
     return _from_arrays(source, mask)
 
@@ -65,12 +67,14 @@ def open_artefacts(source: Trials, mask: Any, marks: list[Array]) -> tuple[Trial
         spans = zip(_marks_of(source, text), marks, strict=True)
         return all(own is None or np.all(mark[own] == 1) for own, mark in spans)
 
-    flags = [own if own is None else own.copy() for own in source.flags]
-    for own, mark, trial in zip(flags, marks, source, strict=True):
+    flags = []
+    for own, mark, trial in zip(source.flags, marks, source, strict=True):
         if own is not None:
-            own[(mark == 1) & (own & PAUSE == 0) & np.isfinite(trial).all(axis=0)] &= ~np.uint8(
-                MARKED
-            )
+            # Nothing can be learned from a pause, or from missing values.
+            recorded = (own & PAUSE == 0) & np.isfinite(trial).all(axis=0)
+            own = own.copy()
+            own[(mark == 1) & recorded] &= ~np.uint8(MARKED)
+        flags.append(own)
     return replace(source, flags=flags), cleanable(source, covered)
 
 
@@ -94,55 +98,79 @@ def unmark(source: Trials, descriptions: list[str]) -> Trials:
 
 def rename_cleaned(output: Any, descriptions: list[str]) -> None:
     """Rename some marks of MNE objects in place, so that they no longer count as marks."""
-    for item in ([output] if is_mne(output) else output) if descriptions else ():
+    if not descriptions:
+        return
+    items = [output] if is_mne(output) else output
+    for item in items:
         if getattr(item, "annotations", None) is not None:
             own = set(descriptions) & set(item.annotations.description)
-            item.annotations.rename({text: CLEANED + text[3:] for text in own})
+            item.annotations.rename({text: CLEANED + text[len("BAD") :] for text in own})
 
 
 def _pattern(mask: Any) -> re.Pattern[str] | None:
+    """Return what finds the descriptions that a mask names, or None if it is no such mask."""
     if mask is None:
         return BLINK
-    if isinstance(mask, str) or (is_sequence(mask) and len(mask) and isinstance(mask[0], str)):
-        prefixes = [mask] if isinstance(mask, str) else list(mask)
-        return re.compile(f"(?i)^({'|'.join(map(re.escape, prefixes))})")
-    return None
+    if isinstance(mask, str):
+        prefixes = [mask]
+    elif is_sequence(mask) and len(mask) and isinstance(mask[0], str):
+        prefixes = list(mask)
+    else:
+        return None
+    any_prefix = "|".join(map(re.escape, prefixes))
+    return re.compile(f"^({any_prefix})", re.IGNORECASE)
 
 
 def _items(source: Trials) -> list[Any]:
     """Return the MNE objects, with as many epochs as were read from them."""
-    return [
-        item.copy().drop_bad(verbose="error") if is_epochs(item) and not item.preload else item
-        for item in mne_items(source)
-    ]
+    items = []
+    for item in mne_items(source):
+        if is_epochs(item) and not item.preload:
+            item = item.copy().drop_bad(verbose="error")
+        items.append(item)
+    return items
 
 
 def _descriptions(source: Trials) -> set[str]:
-    notes = (getattr(item, "annotations", None) for item in mne_items(source))
-    return {str(text) for own in notes if own is not None for text in own.description}
+    descriptions: set[str] = set()
+    for item in mne_items(source):
+        if getattr(item, "annotations", None) is not None:
+            descriptions.update(map(str, item.annotations.description))
+    return descriptions
 
 
 def _flags(source: Trials, ignore: Callable[[str], bool]) -> list[Flags]:
-    return [own for item in _items(source) for own in read_flags(item, ignore)]
+    """Read the flags of each trial anew, without the annotations that are to be ignored."""
+    flags = []
+    for item in _items(source):
+        flags += read_flags(item, ignore)
+    return flags
 
 
 def _marks_of(source: Trials, description: str) -> list[Array | None]:
-    return [marks_of(own) for own in _flags(source, lambda text: text != description)]
+    """Return the samples of each trial that one kind of annotation marks."""
+    flags = _flags(source, ignore=lambda text: text != description)
+    return [marks_of(own) for own in flags]
 
 
 def _described(source: Trials, pattern: re.Pattern[str]) -> list[Array] | None:
+    """Return the samples of each trial within matching annotations, or None if there are none."""
     if not any(map(pattern.search, _descriptions(source))):
         return None
     marks = []
     for item in _items(source):
-        n_times, notes = len(item.times), getattr(item, "annotations", None)
+        n_times = len(item.times)
+        notes = getattr(item, "annotations", None)
         if notes is None:
-            marks += [np.zeros(n_times, dtype=bool)] * (len(item) if is_epochs(item) else 1)
+            n_trials = len(item) if is_epochs(item) else 1
+            marks += [np.zeros(n_times, dtype=bool)] * n_trials
             continue
         chosen = np.array([bool(pattern.search(text)) for text in notes.description], dtype=bool)
         for onsets in annotation_onsets(item)[:, chosen]:
             marks.append(_spans(onsets, notes.duration[chosen], n_times, source.rate))
-    return marks if any(mark.any() for mark in marks) else None
+    if not any(mark.any() for mark in marks):
+        return None
+    return marks
 
 
 def _spans(onsets: Array, durations: Array, n_times: int, sfreq: float) -> Array:
@@ -150,9 +178,8 @@ def _spans(onsets: Array, durations: Array, n_times: int, sfreq: float) -> Array
     for onset, duration in zip(onsets, durations, strict=True):
         # A marker without length points at the peak.
         margin = MARGIN if duration * sfreq < 1.5 else 0.0
-        start, stop = (
-            max(0, round(t * sfreq)) for t in (onset - margin, onset + duration + margin)
-        )
+        start = max(0, round((onset - margin) * sfreq))
+        stop = max(0, round((onset + duration + margin) * sfreq))
         mask[start:stop] = True
     return mask
 
@@ -160,8 +187,10 @@ def _spans(onsets: Array, durations: Array, n_times: int, sfreq: float) -> Array
 def _from_arrays(source: Trials, mask: Any) -> list[Array]:
     if np.isscalar(mask):
         raise TypeError(f"mask must be an array, annotations or a description, but is {mask!r}.")
-    mask = mask if is_sequence(mask) else np.asarray(mask)
-    marks = [np.ravel(np.asarray(m, dtype=float)) for m in ([mask] if source.continuous else mask)]
+    if not is_sequence(mask):
+        mask = np.asarray(mask)
+    rows = [mask] if source.continuous else mask
+    marks = [np.asarray(row, dtype=float).ravel() for row in rows]
     if len(marks) != len(source):
         raise ValueError(
             f"mask has {len(marks)} rows, but X has {len(source)} trials. Pass one row of "
@@ -174,7 +203,8 @@ def _from_arrays(source: Trials, mask: Any) -> list[Array]:
                 f"mask has {len(mark)} values{where}, but X has {n_times} samples. Pass one value "
                 "per sample, at the rate of X; annotations survive resampling."
             )
-        if (odd := mark[(mark != 0) & (mark != 1) & ~np.isnan(mark)]).size:
+        odd = mark[(mark != 0) & (mark != 1) & ~np.isnan(mark)]
+        if odd.size:
             raise ValueError(
                 f"mask holds {odd[0]:g}{where}. Use True or 1 for artefact, False or 0 for clean, "
                 "and NaN for neither."

@@ -1,9 +1,20 @@
-"""Polyphase resampling of plain arrays, block by block."""
+"""Polyphase resampling of plain arrays (n_channels, n_times), block by block.
+
+To change the rate by ``up / down``, put ``up - 1`` zeros after each sample, low-pass filter the
+result, and keep every ``down``-th sample. With the centred taps h:
+
+    y[m] = sum over n of  h[m * down - n * up] * x[n]
+
+So output sample m lies at input sample ``m * down / up``, and uses only every ``up``-th tap: one
+*branch* of the filter. The taps are those of MATLAB's ``resample`` and SciPy's ``resample_poly``, a
+sinc with ten zero crossings on each side under a Kaiser window.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -15,111 +26,137 @@ from .._input import Flags, Span, marks_of, runs_of, slice_flags, spans_of, stre
 _LARGEST_FACTOR = 2**19
 _BLOCK_SAMPLES = 2**23
 
+#: Delivers the samples ``start`` to ``stop`` of all channels.
+Reader = Callable[[int, int], Array]
+
+
+class Piece(NamedTuple):
+    """A span of the output, and the span of the input that it is made from."""
+
+    output: Span
+    source: Span
+
 
 @dataclass(frozen=True)
 class Polyphase:
-    """Resampling by ``up / down``: output sample ``m`` lies at input sample ``m * down / up``.
-
-    An output needs ``margin`` input samples on each side. ``taps`` start with the zeros that
-    bring the first output of a block with such margins to position ``skip``.
-    """
+    """Resampling by ``up / down``."""
 
     up: int
     down: int
+    #: They start with the zeros that make the filter's delay a whole number of output samples.
     taps: Array
+    #: The input samples that an output sample needs on each side.
     margin: int
+    #: Where the first output of a block with such margins comes out of the filter.
     skip: int
 
     def n_outputs(self, n_times: int) -> int:
         """Return the number of output samples that fall within ``n_times`` input samples."""
-        return -(-n_times * self.up // self.down)
+        return (n_times * self.up + self.down - 1) // self.down
 
     def apply(self, data: Array, flags: Flags = None, flags_out: Flags = None) -> Array:
         """Resample (n_channels, n_times), whose marks and seams become ``flags_out``."""
-        output = np.empty((len(data), self.n_outputs(data.shape[1])), data.dtype)
-        pieces = self.pieces(flags, data.shape[1], flags_out)
+        n_channels, n_times = data.shape
+        output = np.empty((n_channels, self.n_outputs(n_times)), data.dtype)
+        pieces = self.pieces(flags, n_times, flags_out)
         self.stream(lambda start, stop: data[:, start:stop], pieces, output)
         return output
 
-    def pieces(self, flags: Flags, n_times: int, flags_out: Flags) -> list[tuple[Span, Span]]:
-        """Divide the output into spans, each with the span of the input that it is made from.
+    def pieces(self, flags: Flags, n_times: int, flags_out: Flags) -> list[Piece]:
+        """Divide the output such that nothing leaks across a seam, or out of a marked span.
 
         An unmarked stretch is made from its own samples alone, and a marked span from its run.
         """
-        n_outputs, runs = self.n_outputs(n_times), runs_of(flags, n_times)
-        marked = [
-            span
-            for first, last in runs_of(flags_out, n_outputs)
-            for span in spans_of(marks_of(slice_flags(flags_out, first, last)), first)
-        ]
-        clean = stretches_of(flags_out, n_outputs), stretches_of(flags, n_times) or runs
+        n_outputs = self.n_outputs(n_times)
+        runs = runs_of(flags, n_times)
+        stretches = stretches_of(flags, n_times) or runs
+        unmarked_out = stretches_of(flags_out, n_outputs)
+        marked_out = []
+        for first, last in runs_of(flags_out, n_outputs):
+            marked_out += spans_of(marks_of(slice_flags(flags_out, first, last)), first)
+        return self._match(unmarked_out, stretches) + self._match(marked_out, runs)
+
+    def _match(self, outputs: list[Span], sources: list[Span]) -> list[Piece]:
+        """Give each span of the output the source that is nearest to its middle."""
+        starts, stops = np.array(sources).T
         pieces = []
-        for spans, sources in (clean, (marked, runs)):
-            starts, stops = np.array(sources).T
-            for low, high in spans:
-                middle = (low + high - 1) / 2 * self.down / self.up
-                nearest = np.maximum(starts - middle, middle - (stops - 1)).argmin()
-                pieces.append(((low, high), sources[nearest]))
+        for first, last in outputs:
+            middle = (first + last - 1) / 2 * self.down / self.up
+            distances = np.maximum(starts - middle, middle - (stops - 1))  # negative inside
+            pieces.append(Piece((first, last), sources[distances.argmin()]))
         return pieces
 
     @np.errstate(invalid="ignore", over="ignore")  # of what is marked, or in a bad channel
-    def stream(
-        self, read: Callable[[int, int], Array], pieces: Sequence[tuple[Span, Span]], output: Array
-    ) -> None:
-        """Fill the :meth:`pieces` of ``output`` from a signal that ``read(start, stop)`` delivers.
+    def stream(self, read: Reader, pieces: Sequence[Piece], output: Array) -> None:
+        """Fill the :meth:`pieces` of ``output`` from a signal that is read in blocks.
 
         Each source is mirrored at its ends.
         """
-        # Blocks start where an input and an output sample coincide.
-        count = self.up * max(1, _BLOCK_SAMPLES // (len(output) * max(self.up, self.down)))
-        for (first, last), (begin, end) in pieces:
-            for zero in range(first - first % self.up, last, count):
-                low, high = max(zero, first), min(zero + count, last)
-                start = zero // self.up * self.down - self.margin
+        # Blocks start where an input and an output sample coincide: at a multiple of ``up``.
+        n_cycles = max(1, _BLOCK_SAMPLES // (len(output) * max(self.up, self.down)))
+        block_size = n_cycles * self.up
+        for piece in pieces:
+            first, last = piece.output
+            for origin in range(first - first % self.up, last, block_size):
+                # The outputs that this block gives, and the inputs that they need.
+                low = max(origin, first)
+                high = min(origin + block_size, last)
+                start = origin // self.up * self.down - self.margin
                 stop = (high - 1) * self.down // self.up + 1 + self.margin
-                block = self._resample(_mirrored(read, start, stop, begin, end))
-                output[:, low:high] = block[:, low - zero : high - zero]
+                block = self._resample(_mirrored(read, start, stop, piece.source))
+                output[:, low:high] = block[:, low - origin : high - origin]
 
     def _resample(self, padded: Array) -> Array:
         if self.up == self.down:
             return padded
         # Set aside, an offset costs no precision, and a flat channel stays exactly flat.
         offset = np.nan_to_num(padded[:, :1].astype(np.float64), posinf=0, neginf=0)
-        return (
-            signal.upfirdn(self.taps, padded - offset, self.up, self.down)[:, self.skip :] + offset
-        )
+        filtered = signal.upfirdn(self.taps, padded - offset, self.up, self.down)
+        return filtered[:, self.skip :] + offset
 
 
-def _mirrored(
-    read: Callable[[int, int], Array], start: int, stop: int, begin: int, end: int
-) -> Array:
-    """Read samples of a signal that exists from ``begin`` to ``end``, and is mirrored there."""
+def _mirrored(read: Reader, start: int, stop: int, source: Span) -> Array:
+    """Read samples of a signal that exists only in ``source``, and is mirrored at its ends."""
+    begin, end = source
     if begin <= start and stop <= end:
         return read(start, stop)
+    # Mirrored again and again, the signal is periodic: forwards, then backwards.
     period = max(1, 2 * (end - begin - 1))
     phase = (np.arange(start, stop) - begin) % period
     samples = begin + np.minimum(phase, period - phase)
-    return read(int(samples.min()), int(samples.max()) + 1).take(samples - samples.min(), axis=1)
+    first = int(samples.min())
+    last = int(samples.max()) + 1
+    return read(first, last).take(samples - first, axis=1)
 
 
 @lru_cache(maxsize=8)
 def design_polyphase(sfreq: float, sfreq_out: float) -> Polyphase:
-    """Design the filter that MATLAB's ``resample`` and SciPy's ``resample_poly`` use."""
-    slow, fast = sorted((sfreq, sfreq_out))
-    if fast > slow * _LARGEST_FACTOR:
-        raise ValueError(f"sfreq ({sfreq:g}) and sfreq_out ({sfreq_out:g}) must both be in Hz.")
-    small, large = (
-        (Fraction(slow) / Fraction(fast)).limit_denominator(_LARGEST_FACTOR).as_integer_ratio()
-    )
-    up, down = (small, large) if sfreq_out < sfreq else (large, small)
+    """Design the filter between two rates. The result is shared: do not write to it."""
+    up, down = _ratio(sfreq, sfreq_out)
     if up == down:
-        return Polyphase(1, 1, np.ones(1), 0, 0)
-    half = 10 * large
-    taps = signal.firwin(2 * half + 1, 1 / large, window=("kaiser", 5.0))
+        return Polyphase(up=1, down=1, taps=np.ones(1), margin=0, skip=0)
+
+    # The cut-off is the lower of the two Nyquist frequencies.
+    factor = max(up, down)
+    half_length = 10 * factor
+    taps = signal.firwin(2 * half_length + 1, 1 / factor, window=("kaiser", 5.0))
     # Branches whose gains differ at 0 Hz would turn an electrode's offset into a tone.
     branch = np.arange(len(taps)) % up
     taps /= np.bincount(branch, taps)[branch]
-    margin = half // up + 1
-    delay = margin * up + half
+
+    margin = half_length // up + 1
+    delay = margin * up + half_length  # in samples at the high rate in between
     n_zeros = -delay % down
-    return Polyphase(up, down, np.pad(taps, (n_zeros, 0)), margin, (delay + n_zeros) // down)
+    skip = (delay + n_zeros) // down
+    return Polyphase(up, down, np.pad(taps, (n_zeros, 0)), margin, skip)
+
+
+def _ratio(sfreq: float, sfreq_out: float) -> tuple[int, int]:
+    """Return ``up`` and ``down``: ``sfreq_out / sfreq`` in terms that are not too large."""
+    slow, fast = sorted((sfreq, sfreq_out))
+    if fast > slow * _LARGEST_FACTOR:
+        raise ValueError(f"sfreq ({sfreq:g}) and sfreq_out ({sfreq_out:g}) must both be in Hz.")
+    ratio = (Fraction(slow) / Fraction(fast)).limit_denominator(_LARGEST_FACTOR)
+    if sfreq_out < sfreq:
+        return ratio.numerator, ratio.denominator
+    return ratio.denominator, ratio.numerator

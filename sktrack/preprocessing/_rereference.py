@@ -1,6 +1,7 @@
 """Changing the EEG reference."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -143,7 +144,7 @@ def _has_pending_ssp(inst: Any) -> bool:
     """Tell whether the voltages await a projector, which holds only in the present reference."""
     import mne
 
-    voltages = {channel for group in _good_voltages(inst.info).values() for channel in group}
+    voltages = set(chain.from_iterable(_good_voltages(inst.info).values()))
     average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
     for projector in inst.info["projs"]:
         is_pending = not projector["active"] and projector["kind"] != average

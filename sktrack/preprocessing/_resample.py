@@ -9,7 +9,7 @@ import numpy as np
 from .._core import Signals, check_number
 from .._input import Trials, rescale_flags
 from ._base import StatelessTransformer, holds_mne, unfitted
-from ._polyphase import design_polyphase
+from ._polyphase import Polyphase, design_polyphase
 
 
 class Resample(StatelessTransformer):
@@ -63,25 +63,27 @@ class Resample(StatelessTransformer):
 
     def _rate_out(self, sfreq: float) -> float:
         rate = check_number(self.sfreq_out, "sfreq_out", above=0)
-        return rate if self.upsample else min(rate, sfreq)
+        if self.upsample:
+            return rate
+        return min(rate, sfreq)
+
+    def _design(self, source: Trials) -> Polyphase:
+        return design_polyphase(source.rate, self._rate_out(source.rate))
 
     def _prepare(self, source: Trials) -> None:
-        design = design_polyphase(source.rate, self._rate_out(source.rate))
-        self.up_, self.down_ = design.up, design.down
+        design = self._design(source)
+        self.up_ = design.up
+        self.down_ = design.down
 
     def _transform(self, source: Trials) -> Signals:
-        design = design_polyphase(source.rate, self._rate_out(source.rate))
+        design = self._design(source)
         if source.flags is not None:
-            ratio, lengths = design.up / design.down, source.lengths.tolist()
-            flags = [
-                rescale_flags(own, ratio, design.n_outputs(n))
-                for own, n in zip(source.flags, lengths, strict=True)
-            ]
-            trials = list(map(design.apply, source, source.flags, flags))
-            return replace(source, flags=flags).like(trials)
+            return _resample_flagged(source, design)
         if isinstance(source.data, np.ndarray):
-            rows = design.apply(source.data.reshape(-1, source.data.shape[-1]))
-            return source.like(np.reshape(rows, (len(source), source.n_channels, -1)))
+            # All channels of all trials go through the filter at once.
+            n_trials, n_channels, n_times = source.data.shape
+            rows = design.apply(source.data.reshape(-1, n_times))
+            return source.like(rows.reshape(n_trials, n_channels, -1))
         return source.like([design.apply(trial) for trial in source])
 
     def _transform_mne(self, inst: Any, name: str) -> Any:
@@ -89,3 +91,15 @@ class Resample(StatelessTransformer):
 
         sfreq = inst.info["sfreq"] if hasattr(inst, "info") else inst.sfreq
         return resample_mne(inst, self._rate_out(sfreq), name)
+
+
+def _resample_flagged(source: Trials, design: Polyphase) -> Signals:
+    """Resample arrays along with their marks and seams."""
+    trials = []
+    flags_out = []
+    for index, trial in enumerate(source):
+        flags = source.flags_of(index)
+        rescaled = rescale_flags(flags, design.up / design.down, design.n_outputs(trial.shape[1]))
+        trials.append(design.apply(trial, flags, rescaled))
+        flags_out.append(rescaled)
+    return replace(source, flags=flags_out).like(trials)

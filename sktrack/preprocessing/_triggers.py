@@ -1,6 +1,6 @@
 """Reading codes from trigger channels."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,47 +17,69 @@ def without_transitions(values: Array) -> Array:
     steps = np.flatnonzero(np.diff(codes)) + 1
     lengths = np.diff(steps, append=len(codes))
     # Where the next code is as brief, both are pulses at a low rate.
-    at = steps[:-1][(lengths[:-1] == 1) & (lengths[1:] > 1)]
-    before, during, after = codes[at - 1], codes[at], codes[at + 1]
-    on_the_way = (during & ~(before | after) == 0) & (before & after & ~during == 0)
+    brief = steps[:-1][(lengths[:-1] == 1) & (lengths[1:] > 1)]
+    before = codes[brief - 1]
+    during = codes[brief]
+    after = codes[brief + 1]
+    # On the way from one code to the next, each bit is that of one of the two.
+    no_bit_of_its_own = during & ~(before | after) == 0
+    keeps_shared_bits = before & after & ~during == 0
     # A zero between two pulses is what keeps them apart.
-    at = at[on_the_way & (during & _TRIGGER_BITS != 0)]
+    is_code = during & _TRIGGER_BITS != 0
+    transitions = brief[no_bit_of_its_own & keeps_shared_bits & is_code]
     cleaned = values.copy()
-    cleaned[at] = values[at - 1]
+    cleaned[transitions] = values[transitions - 1]
     return cleaned
 
 
 def read_triggers(raw: Any, keys: Collection[Any]) -> list[tuple[int, Any]]:
     """Return the sample and code of each trigger. A code is given as in ``keys`` if it is there."""
-    names = [
-        name
-        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        if kind == "stim"
-    ]
-    # As in MNE, the channel that sums the others stands for them.
-    names = [name for name in ("STI101", "STI 014") if name in names][:1] or names
     found = set()
-    for name in names:
-        codes = np.abs(np.nan_to_num(raw.get_data([name], verbose="error")[0])).astype(np.int64)
-        bits = -1
-        if name.casefold() == "status":
-            # Lines that are not connected stay high.
-            bits = _TRIGGER_BITS & ~int(np.bitwise_and.reduce(codes))
-        labels = _by_bits(keys, bits)
-        clean = without_transitions(codes & bits)
-        # A line that is high at the first sample rose earlier, and nothing tells when.
-        before = np.r_[clean[0], clean[:-1]]
-        if clean[0] and clean[0] in labels:
-            warn(
-                f"The trigger channel {name} already holds the code {labels[clean[0]]} at the "
-                "first sample of raw, so its onset is unknown and it is ignored. If it did begin "
-                "there, pass events=mne.find_events(raw, initial_event=True)."
-            )
-        for at in np.flatnonzero(clean & ~before).tolist():
-            code, whole = int(clean[at]), int(codes[at])
-            if code > before[at] or code in labels:
-                found.add((at, whole if whole in keys else labels.get(code, code)))
+    for name in _trigger_channels(raw):
+        found.update(_read_channel(raw, name, keys))
     return sorted(found)
+
+
+def _trigger_channels(raw: Any) -> list[str]:
+    types = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    names = [name for name, kind in types if kind == "stim"]
+    # As in MNE, the channel that sums the others stands for them.
+    for name in ("STI101", "STI 014"):
+        if name in names:
+            return [name]
+    return names
+
+
+def _read_channel(raw: Any, name: str, keys: Collection[Any]) -> Iterator[tuple[int, Any]]:
+    values = raw.get_data([name], verbose="error")[0]
+    recorded = np.abs(np.nan_to_num(values)).astype(np.int64)
+    bits = -1  # all of them count
+    if name.casefold() == "status":
+        # Lines that are not connected stay high.
+        always_high = int(np.bitwise_and.reduce(recorded))
+        bits = _TRIGGER_BITS & ~always_high
+    labels = _by_bits(keys, bits)
+    codes = without_transitions(recorded & bits)
+
+    # A line that is high at the first sample rose earlier, and nothing tells when.
+    before = np.r_[codes[0], codes[:-1]]
+    if codes[0] and codes[0] in labels:
+        warn(
+            f"The trigger channel {name} already holds the code {labels[codes[0]]} at the "
+            "first sample of raw, so its onset is unknown and it is ignored. If it did begin "
+            "there, pass events=mne.find_events(raw, initial_event=True)."
+        )
+    risen_bits = codes & ~before
+    for sample in np.flatnonzero(risen_bits).tolist():
+        code = int(codes[sample])
+        # A step down to another code counts only if that code is asked for.
+        if code <= before[sample] and code not in labels:
+            continue
+        with_all_bits = int(recorded[sample])
+        if with_all_bits in keys:
+            yield sample, with_all_bits
+        else:
+            yield sample, labels.get(code, code)
 
 
 def read_events(raw: Any, events: Any, keys: Collection[Any]) -> list[tuple[int, Any]]:
@@ -80,5 +102,6 @@ def read_events(raw: Any, events: Any, keys: Collection[Any]) -> list[tuple[int,
 
 
 def _by_bits(keys: Collection[Any], bits: int) -> dict[int, Any]:
+    """Map what is left of each code in ``bits`` to that code. The smallest wins a tie."""
     codes = [key for key in keys if isinstance(key, int | np.integer)]
     return {int(key) & bits: key for key in sorted(codes, reverse=True)}

@@ -38,7 +38,7 @@ from ..exceptions import ValidityWarning
 from ._base import ChannelKeeper
 from ._blinks import find_blinks
 from ._masks import BLINK, cleanable, open_artefacts, read_mask, rename_cleaned, unmark
-from ._wiener_solver import solve_wiener, stacked_covariance, subtract_artefact
+from ._wiener_solver import WienerSolution, solve_wiener, stacked_covariance, subtract_artefact
 
 
 class MultichannelWienerFilter(ChannelKeeper):
@@ -142,27 +142,34 @@ class MultichannelWienerFilter(ChannelKeeper):
         if holds_samples(X):
             if mask is not None and not isinstance(mask, str) and not isinstance(mask[0], str):
                 raise TypeError("With listeners or pairs, mask must name annotations, or be None.")
-            X, self._sample_mask = as_samples(X)[:1], mask
+            X = as_samples(X)[:1]
+            self._sample_mask = mask
         source = check_signals(self, signals_to_fit(self, X, pooled=True))
         n_delays, max_rank = self._check_parameters(source)
         source, marks, cleaned = self._mark(source, mask)
-        used = [((mark == 1) & source.usable(index))[None] for index, mark in enumerate(marks)]
-        self.mask_ = replace(source, flags=None).arrange(used, squeeze=True)
+        used = [(mark == 1) & source.usable(index) for index, mark in enumerate(marks)]
+        self.mask_ = replace(source, flags=None).arrange([own[None] for own in used], squeeze=True)
+
+        # From here on each unmarked stretch is a trial, so that no delay reaches into a mark.
+        stretches = source.unmarked()
         marks = [marks[index][start:stop] for index, start, stop in source.stretches()]
-        artefact, clean = ([mark == value for mark in marks] for value in (1, 0))
-        source = source.unmarked()
-        self.mean_ = channel_statistics(source)[0]
-        shape = source.n_channels, source.n_channels, 2 * n_delays + 1
-        self.coef_, self.eigenvalues_, self.rank_ = np.zeros(shape), np.empty(0), 0
-        if self._has_enough(artefact, clean, shape[1] * shape[2]):
-            r_a, r_c = (
-                stacked_covariance(source, masks, self.mean_, n_delays)
-                for masks in (artefact, clean)
-            )
-            with blas_for(len(r_a)):
-                solution = solve_wiener(r_a, r_c, n_delays, max_rank)
-            self.coef_, self.eigenvalues_, self.rank_ = solution
-        self.cleaned_ = cleaned if self.rank_ else []
+        artefact = [mark == 1 for mark in marks]
+        clean = [mark == 0 for mark in marks]
+        self.mean_, _ = channel_statistics(stretches)
+
+        n_channels = source.n_channels
+        n_taps = 2 * n_delays + 1
+        if self._has_enough(artefact, clean, n_channels * n_taps):
+            r_artefact = stacked_covariance(stretches, artefact, self.mean_, n_delays)
+            r_clean = stacked_covariance(stretches, clean, self.mean_, n_delays)
+            with blas_for(len(r_clean)):
+                solution = solve_wiener(r_artefact, r_clean, n_delays, max_rank)
+        else:
+            solution = WienerSolution(np.zeros((n_channels, n_channels, n_taps)), np.empty(0), 0)
+        self.coef_ = solution.weights
+        self.eigenvalues_ = solution.eigenvalues
+        self.rank_ = solution.rank
+        self.cleaned_ = cleaned if solution.rank else []
         return self
 
     def transform(self, X: Signals) -> Signals:
@@ -190,8 +197,9 @@ class MultichannelWienerFilter(ChannelKeeper):
         if flags is None:
             return subtract_artefact(trial, self.coef_, self.mean_)
         output = trial.copy()
-        for a, b in stretches_of(flags, len(flags)) + spans_of(flags & (MARKED | PAUSE) == MARKED):
-            output[:, a:b] = subtract_artefact(trial[:, a:b], self.coef_, self.mean_)
+        marked_spans = spans_of(flags & (MARKED | PAUSE) == MARKED)
+        for start, stop in stretches_of(flags, len(flags)) + marked_spans:
+            output[:, start:stop] = subtract_artefact(trial[:, start:stop], self.coef_, self.mean_)
         return output
 
     def _check_parameters(self, source: Trials) -> tuple[int, int | None]:
@@ -200,7 +208,8 @@ class MultichannelWienerFilter(ChannelKeeper):
         size = source.n_channels * (2 * n_delays + 1)
         what = f"A Wiener filter of {source.n_channels} channels with n_delays={n_delays}"
         check_memory(64 * size**2, what, "Lower n_delays, which counts samples.")
-        if (shortest := source.lengths.min()) <= 2 * n_delays:
+        shortest = source.lengths.min()
+        if shortest <= 2 * n_delays:
             raise ValueError(
                 f"X has a trial of {shortest} samples (n_samples={shortest}), which is shorter "
                 f"than the {2 * n_delays + 1} delays. Use longer trials, or lower n_delays."
@@ -223,7 +232,9 @@ class MultichannelWienerFilter(ChannelKeeper):
         return source, marks, cleaned
 
     def _has_enough(self, artefact: list[Array], clean: list[Array], size: int) -> bool:
-        n_artefact, n_clean = (sum(map(np.count_nonzero, masks)) for masks in (artefact, clean))
+        """Tell whether there is anything to learn, for a stack of ``size`` rows."""
+        n_artefact = sum(np.count_nonzero(mask) for mask in artefact)
+        n_clean = sum(np.count_nonzero(mask) for mask in clean)
         if not n_artefact:
             cause = "mask marks no sample as artefact"
             if self.blink_channels_:

@@ -127,8 +127,10 @@ def tracking_permutation_test(
     source, target = as_pair(X, y)
     by_runs = groups is None and (cv is None or isinstance(cv, str | Integral))
     if by_runs and source.continuous and not runs_as_trials(source).continuous:
-        source, target = runs_as_trials(source), runs_as_trials(target)
-        X, y = export(source), export(target)
+        source = runs_as_trials(source)
+        target = runs_as_trials(target)
+        X = export(source)
+        y = export(target)
     sounds = source if stimulus == "X" else target
     repeats = find_repeats(sounds)
     stories = Stories.of(sounds, repeats)
@@ -145,12 +147,10 @@ def tracking_permutation_test(
     splits = None
     if not (isinstance(cv, str) and cv == "prefit"):
         splits = split_samples(cv, source, target, groups, by_time=source.continuous)
-        if source.continuous:  # without the marked rows, lags would reach across the gaps
+        if source.continuous and source.marks(0) is not None:
+            # Without the marked rows, lags would reach across the gaps.
             marked = np.flatnonzero(~source.usable(0))
-            splits = [
-                (np.union1d(a, marked), np.union1d(b, marked)) if marked.size else (a, b)
-                for a, b in splits
-            ]
+            splits = [(np.union1d(a, marked), np.union1d(b, marked)) for a, b in splits]
 
     together = stimulus == "y" and splits is not None and not source.continuous
     together = together and getattr(estimator, "_treats_targets_alike", False)
@@ -199,10 +199,11 @@ def _by_channel(scores: Array) -> dict[str, Array]:
 
 def _stated_rate(estimator: Any) -> float | None:
     """Return the ``sfreq`` of the first step that states one, which is that of the input."""
-    rates = (
-        getattr(layer, "sfreq", None) for step in steps_of(estimator) for layer in layers(step)
-    )
-    return next(filter(None, rates), None)
+    for step in steps_of(estimator):
+        for layer in layers(step):
+            if rate := getattr(layer, "sfreq", None):
+                return rate
+    return None
 
 
 def _score_each(
@@ -254,7 +255,9 @@ def _score_together(
     """Decode all permutations as the targets of one model, which shares its factorisation."""
     # The caller has compared the time origins, which the arrays of targets no longer have.
     brain = replace(as_pair(X, y)[0], origins=None)
-    targets = [np.vstack([stories.trial(i, plan) for plan in plans]) for i in range(len(brain))]
+    targets = []
+    for trial in range(len(brain)):
+        targets.append(np.vstack([stories.trial(trial, plan) for plan in plans]))
     scores = []
     for train, test in splits:
         model = clone(estimator).fit(brain.take(train), [targets[i] for i in train])
