@@ -136,7 +136,7 @@ class InterpolateBads(StatelessTransformer):
     def _repairs(self, info: Any, name: str) -> list[Repair]:
         """Find out how to rebuild each bad channel, and say which cannot be."""
         is_bad = np.isin(info.ch_names, info["bads"])
-        is_placed = positions_of(info).any(axis=1)
+        is_placed: Any = positions_of(info).any(axis=1)
         repairs = []
         for kind, rows in sensors_by_kind(info).items():
             if not is_bad[rows].any():

@@ -34,7 +34,7 @@ def without_transitions(values: Array) -> Array:
 
 def read_triggers(raw: Any, keys: Collection[Any]) -> list[tuple[int, Any]]:
     """Return the sample and code of each trigger. A code is given as in ``keys`` if it is there."""
-    found = set()
+    found: set[tuple[int, Any]] = set()
     for name in _trigger_channels(raw):
         found.update(_read_channel(raw, name, keys))
     return sorted(found)
