@@ -11,6 +11,7 @@ from ._extras import require as require
 from ._hearing import gammatone_bandwidth as gammatone_bandwidth
 from ._hearing import space_frequencies as space_frequencies
 from ._memory import check_memory as check_memory
+from ._messages import tell_apart as tell_apart
 from ._parallel import parallel_map as parallel_map
 from ._parameters import check_count as check_count
 from ._parameters import check_number as check_number

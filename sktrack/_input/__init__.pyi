@@ -84,6 +84,8 @@ from ._quality._survey import LONG_SECONDS as LONG_SECONDS
 from ._quality._survey import ChannelLevels as ChannelLevels
 from ._quality._survey import Survey as Survey
 from ._quality._survey import group_by_run as group_by_run
+from ._repeats import Repeats as Repeats
+from ._repeats import find_repeats as find_repeats
 from ._repeats import label_repeats as label_repeats
 from ._samples import as_samples as as_samples
 from ._samples import eeg_inside as eeg_inside

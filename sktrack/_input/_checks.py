@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Signals, check_number, warn
+from .._core import Signals, check_number, tell_apart, warn
 from ..exceptions import DataQualityWarning
 from ._channels import Channels, channel_difference
 from ._convert import TRIAL_LAYOUT, as_trials
@@ -203,14 +203,15 @@ def _refuse_transposed(trials: Trials) -> None:
 
 def resolve_sfreq(sfreq: float | None, *signals: Trials) -> float | None:
     """Return the one rate that a parameter and some signals agree on, or None if none has one."""
-    known = [(s.sfreq, f"{s.name} is sampled at {s.sfreq:g} Hz") for s in signals if s.sfreq]
+    known = [(s.sfreq, f"{s.name} is sampled at") for s in signals if s.sfreq]
     if sfreq is not None:
-        sfreq = check_number(sfreq, "sfreq", above=0)
-        known.insert(0, (sfreq, f"sfreq is {sfreq:g} Hz"))
+        known.insert(0, (check_number(sfreq, "sfreq", above=0), "sfreq is"))
     for rate, statement in known[1:]:
         if not np.isclose(rate, known[0][0], rtol=1e-6):
+            first, other = tell_apart(known[0][0], rate)
             raise ValueError(
-                f"{known[0][1]}, but {statement}. Resample the data, or correct sfreq."
+                f"{known[0][1]} {first} Hz, but {statement} {other} Hz. Resample the data, or "
+                "correct sfreq."
             )
     return float(known[0][0]) if known else None
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Signals, warn
+from .._core import Array, Signals, tell_apart, warn
 from ._annotations import read_flags
 from ._channels import Channels, channel_difference
 from ._flags import MARKED, Flags
@@ -224,8 +224,9 @@ def _join(parts: list[Trials], original: Any) -> Trials:
         part = parts[index] = parts[index].in_order_of(first.channels)
         where = f"Item {index} of {first.name}"
         if not np.isclose(part.rate, first.rate, rtol=1e-6):
+            rate, expected = tell_apart(part.rate, first.rate)
             raise ValueError(
-                f"{where} is sampled at {part.sfreq:g} Hz, but item 0 at {first.sfreq:g} Hz. "
+                f"{where} is sampled at {rate} Hz, but item 0 at {expected} Hz. "
                 "Resample them to one rate."
             )
         if difference := channel_difference(part.channels, first.channels):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core import Array, Signals
-from ._annotations import as_annotations, event_rate
+from ._annotations import annotations_for, as_annotations, copy_times, event_rate
 from ._mne_objects import is_epochs, is_mne, is_raw
 from ._trials import Trials
 
@@ -72,13 +72,7 @@ def rebuilt(inst: Any, data: Array, info: Any) -> Any:
     import mne
 
     with mne.use_log_level("error"):
-        notes = getattr(inst, "annotations", None)
-        if notes is not None:
-            # MNE drops an annotation whose channels are gone.
-            names = [own if set(own) <= set(info["ch_names"]) else () for own in notes.ch_names]
-            onsets = notes.onset - (inst.first_time if is_raw(inst) else 0)
-            origin = None if is_raw(inst) else notes.orig_time
-            notes = mne.Annotations(onsets, notes.duration, notes.description, origin, names)
+        notes = annotations_for(inst, info["ch_names"])
         if info["meas_date"] != inst.info["meas_date"]:
             info.set_meas_date(inst.info["meas_date"])
         if is_raw(inst):
@@ -102,4 +96,4 @@ def rebuilt(inst: Any, data: Array, info: Any) -> Any:
             ).set_annotations(notes)
         output.baseline = inst.baseline
         # The constructors would round the first time to a multiple of the period.
-        return output.shift_time(inst.times[0], relative=False)
+        return copy_times(inst, output)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._core import Signals
+from .._core import Signals, tell_apart
 from .._input import applies_projectors, as_samples, as_trials, channel_difference, is_sequence
 
 
@@ -56,9 +56,10 @@ def check_comparable(scorers: list[Any], reference: Any, name: str) -> None:
     """Refuse conditions whose z-scores cannot share a table with those of the reference."""
     for index, scorer in enumerate(scorers):
         if not np.isclose(scorer.sfreq_, reference.sfreq_, rtol=1e-6):
+            rate, expected = tell_apart(scorer.sfreq_, reference.sfreq_)
             raise ValueError(
-                f"Condition {index} is sampled at {scorer.sfreq_:g} Hz, but {name} at "
-                f"{reference.sfreq_:g} Hz. Resample them to one rate."
+                f"Condition {index} is sampled at {rate} Hz, but {name} at "
+                f"{expected} Hz. Resample them to one rate."
             )
         # A bad channel elsewhere on the head does not matter to channels picked by name.
         if not (scorer.ch_names_ and scorer.ch_names_ == reference.ch_names_):

@@ -12,6 +12,7 @@ from .._core import (
     check_number,
     check_option,
     space_frequencies,
+    tell_apart,
 )
 from .._input import SoundTransformer, Trials, as_sounds
 from ._filterbank import FilterBank
@@ -60,8 +61,9 @@ class _Gammatone(SoundTransformer):
     def _bank(self, sfreq: float, combine: str | None = None) -> FilterBank:
         sfreq_out = check_number(self.sfreq_out, "sfreq_out", above=0)
         if sfreq_out > sfreq:
+            rate_out, rate = tell_apart(sfreq_out, sfreq)
             raise ValueError(
-                f"sfreq_out is {sfreq_out:g} Hz, above sfreq, {sfreq:g} Hz. sfreq is the rate of "
+                f"sfreq_out is {rate_out} Hz, above sfreq, {rate} Hz. sfreq is the rate of "
                 "the audio, and sfreq_out that of the EEG."
             )
         return FilterBank(

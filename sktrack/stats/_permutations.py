@@ -1,11 +1,9 @@
 """Shifting and mismatching stimuli, for the null of a test of tracking."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from .._core import Array, Signals
-from .._input import MARKED, SEAM, Trials, export, marks_of
+from .._core import Array
+from .._input import MARKED, Trials, marks_of
 
 
 def draw_shifts(
@@ -44,15 +42,3 @@ def permuted_trial(sounds: Trials, trial: int, plan: Array) -> Array:
 def has_marks(sounds: Trials) -> bool:
     """Tell whether any stimulus has marked samples."""
     return any(marks_of(own, MARKED) is not None for own in sounds.flags or ())
-
-
-def rearranged(sounds: Trials, plan: Array) -> Signals:
-    """Return the stimuli after one permutation, as the estimator takes them."""
-    data = [permuted_trial(sounds, trial, plan) for trial in range(len(sounds))]
-    if not has_marks(sounds):
-        return sounds.like(data)
-    own = sounds.alone()
-    marks = replace(own, data=[~own.usable(k)[None] * np.uint8(MARKED) for k in range(len(own))])
-    flags = [permuted_trial(marks, trial, plan)[0] for trial in range(len(sounds))]
-    seams = [None if found is None else found & SEAM for found in own.flags or ()]
-    return export(replace(own, data=data, flags=replace(own, flags=flags).flags_with(seams)))

@@ -7,7 +7,16 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Seed, Signals, check_count, check_number, check_option, make_rng
+from .._core import (
+    Array,
+    Seed,
+    Signals,
+    check_count,
+    check_number,
+    check_option,
+    make_rng,
+    tell_apart,
+)
 from .._input import Trials, as_sounds
 from ._maskers import babble, long_term_spectrum, shaped_noise, stretch
 from ._shared import Stimulus, arrange, rms, seeded
@@ -120,9 +129,10 @@ class SpeechInNoise(Stimulus):
         if kind in _LEARNED:
             check_is_fitted(self, _LEARNED[kind])
             if not np.isclose(sounds.rate, self.sfreq_):
+                rate, learned = tell_apart(sounds.rate, self.sfreq_)
                 raise ValueError(
-                    f"X is sampled at {sounds.rate:g} Hz, but the masker was learned at "
-                    f"{self.sfreq_:g} Hz. Fit again."
+                    f"X is sampled at {rate} Hz, but the masker was learned at {learned} Hz. "
+                    "Fit again."
                 )
         recordings: Any = as_sounds(self.masker, sounds.rate, "masker") if kind == "given" else []
         before, after = self._padding(sounds.rate)

@@ -222,7 +222,7 @@ class GainThresholdSRT(ListenerRegressor):
         if not isinstance(given, LaggedMatchedFilter):
             raise TypeError(f"estimator must be a LaggedMatchedFilter or None, but is {given!r}.")
         if given.sfreq not in (None, self.sfreq_):
-            raise ValueError(f"sfreq is {self.sfreq_:g} Hz, but the estimator's is {given.sfreq}.")
+            raise ValueError(f"sfreq is {self.sfreq_} Hz, but the estimator's is {given.sfreq}.")
         cohort, estimator = as_listeners(listeners), clone(given).set_params(sfreq=self.sfreq_)
         options: dict[str, Any] = {"n_jobs": self.n_jobs, "verbose": self.verbose}
         tasks = ((listener, estimator) for listener in cohort)
