@@ -16,6 +16,9 @@ class SktrackWarning(UserWarning):
     ...     warnings.simplefilter("error", SktrackWarning)
     """
 
+    def __init__(self, message: str = "") -> None:
+        super().__init__(message)
+
 
 class DataQualityWarning(SktrackWarning):
     """The signals look faulty: a loose electrode, artefacts, padding, or a leak of the sound."""
