@@ -196,6 +196,9 @@ def _clean(listener: ListenerData) -> tuple[Trials, Trials, dict[str, Any], Bunc
             "recording, and consider leaving it out."
         )
     eeg = replace(eeg, flags=eeg.flags_with([np.uint8(MARKED) * own for own in new]))
+    # Where the speech is padded too, its repeats would not be recognised.
+    padding = [np.uint8(MARKED) * own for own in found.flat]
+    speech = replace(speech, flags=speech.flags_with(padding))
 
     bad_channels = listener.bad_channels + names[noisy | dead].tolist()
     row = {"marked": share, "bad_channels": bad_channels, "problems": problems}

@@ -1,12 +1,13 @@
 """One listener's tracking, measured by filters that have seen neither the EEG nor the speech."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
-from .._core import Array, Segment
-from .._input import Trials, label_repeats
+from .._core import Segment
+from .._input import Repeats, Trials, find_repeats
 from ..trf import LaggedMatchedFilter
 
 _N_FOLDS = 5
@@ -45,7 +46,7 @@ class _Fold:
 class HeldOut:
     """A matched filter for each of five folds.
 
-    With five stimuli or more, a fold holds whole stimuli. Otherwise it holds a fifth of each trial.
+    With five stimuli or more, a fold holds whole stimuli. Otherwise it holds a fifth of each stimulus.
     Leaving out trials would not do where they repeat a stimulus: a filter can learn a little of any
     response that comes back, also if the speech that it is given is the wrong one.
     """
@@ -53,8 +54,11 @@ class HeldOut:
     def __init__(self, eeg: Trials, speech: Trials) -> None:
         self.eeg = eeg
         self.speech = speech
-        self.stimuli = label_repeats(speech)
-        folds = _divide(eeg, self.stimuli)
+        repeats = find_repeats(speech)
+        #: A label for each trial. Excerpts that start at other places are other stimuli.
+        places = np.column_stack([repeats.labels, np.round(repeats.starts / eeg.rate)])
+        self.stimuli = np.unique(places, axis=0, return_inverse=True)[1]
+        folds = _divide(eeg, repeats)
         self.folds = []
         for index, pieces in enumerate(folds):
             others = [piece for k, fold in enumerate(folds) if k != index for piece in fold]
@@ -95,22 +99,21 @@ def has_enough(eeg: Trials) -> bool:
     return bool(seconds[seconds >= SHORTEST_SECONDS].sum() >= 10)
 
 
-def _divide(eeg: Trials, stimuli: Array) -> list[list[Segment]]:
+def _divide(eeg: Trials, repeats: Repeats) -> list[list[Segment]]:
     """Return the pieces of each fold, less those that are too short or nearly all marked."""
     folds: list[list[Segment]] = [[] for _ in range(_N_FOLDS)]
     shortest = SHORTEST_SECONDS * eeg.rate
-    by_stimulus = len(set(stimuli)) >= _N_FOLDS
+    labels, whole_lengths = repeats.labels, repeats.whole_lengths
+    many_stimuli = len(set(labels)) >= _N_FOLDS
     for trial, _, n_times in eeg.segments():
-        if by_stimulus:
-            pieces = {stimuli[trial] % _N_FOLDS: (0, n_times)}
-        else:
-            count = int(np.clip(n_times // (2 * shortest), 1, _N_FOLDS))
-            edges = np.linspace(0, n_times, count + 1).astype(int).tolist()
-            # Trials too short to cut go to the folds by their stimulus.
-            first = stimuli[trial] if count == 1 else 0
-            pieces = {first + k: (edges[k], edges[k + 1]) for k in range(count)}
-        for fold, (start, stop) in pieces.items():
+        count = 1
+        if not many_stimuli:
+            count = int(np.clip(whole_lengths[trial] // (2 * shortest), 1, _N_FOLDS))
+        # The cuts lie at the same places of the speech, wherever in it a trial starts.
+        cuts = np.linspace(0, whole_lengths[trial], count + 1) - repeats.starts[trial]
+        edges = cuts.clip(0, n_times).astype(int).tolist()
+        for part, (start, stop) in enumerate(pairwise(edges)):
             stretches = eeg.cut([(trial, start, stop)]).stretches()
             if any(last - first >= shortest for _, first, last in stretches):
-                folds[fold].append((trial, start, stop))
+                folds[(labels[trial] + part) % _N_FOLDS].append((trial, start, stop))
     return folds

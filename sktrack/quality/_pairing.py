@@ -18,7 +18,7 @@ _WRONG_SHARES, _ODDS = np.array([0.05, 0.1, 0.2, 0.4]), 4.0
 _MOST_SUSPECTS, _MOST_OTHERS = 10, 20
 _FALSE_MATCHES = 0.002
 # A row of trials is found by trying all rows, so it needs a larger z than a single test does.
-_ROW_Z = 4.5
+_ROW_Z, _ROW_ADVANTAGE = 4.5, 3.0
 
 
 def pairing_problems(held_out: HeldOut, gains: list[Gain], names: Sequence[int]) -> list[str]:
@@ -135,5 +135,8 @@ def _shifted_row(held_out: HeldOut, gains: list[Gain], step: int) -> list[int]:
     start = int(np.argmin(advantage[: stop + 1]))
     count = stop - start
     if count < 3 or shifted[start:stop].sum() < _ROW_Z * np.sqrt(count):
+        return []
+    # Neighbours may hold much the same speech, and then fit no better than the trials' own.
+    if advantage[stop] - advantage[start] < _ROW_ADVANTAGE * np.sqrt(2 * count):
         return []
     return list(range(start, stop))

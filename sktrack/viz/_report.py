@@ -82,7 +82,7 @@ def tracking_report(
     table, details = check_tracking(
         X, y, groups, sfreq=sfreq, info=info, return_details=True, n_jobs=n_jobs, verbose=verbose
     )
-    report = mne.Report(title=escape(title), image_format="png", verbose="error")
+    report = mne.Report(title=title, image_format="png", verbose="error")
     report.add_custom_css(_STYLE)
     report.add_html(_summary(table), "Summary", tags=("summary",))
     for listener, row in zip(table.index, table.itertuples(), strict=True):
@@ -91,7 +91,7 @@ def tracking_report(
 
 
 def _add_listener(report: Any, listener: Any, row: Any, details: Bunch) -> None:
-    section = escape(f"Listener {listener}")
+    section = f"Listener {listener}"  # MNE escapes titles, but not the HTML that it is given
     tags = ("problems",) if row.problems else ("good",)
     verdict = (
         f'<div class="sktrack"><p>Recording: {_recording(row)}. Tracks: {_tracks(row)} '
