@@ -18,6 +18,7 @@ from ._checks import match_channels as match_channels
 from ._checks import resolve_sfreq as resolve_sfreq
 from ._convert import as_trials as as_trials
 from ._convert import holds_trials as holds_trials
+from ._cutting import find_epochs as find_epochs
 from ._epochs import check_epochs as check_epochs
 from ._epochs import check_groups as check_groups
 from ._epochs import check_labels as check_labels
@@ -44,6 +45,7 @@ from ._layout import as_target as as_target
 from ._layout import warn_of_layout as warn_of_layout
 from ._listener import Listener as Listener
 from ._listener import Recording as Recording
+from ._mismatch import draw_mismatches as draw_mismatches
 from ._mne_objects import good_data_channels as good_data_channels
 from ._mne_objects import has_pending_projectors as has_pending_projectors
 from ._mne_objects import info_at_rate as info_at_rate
@@ -59,6 +61,12 @@ from ._origins import odd_start as odd_start
 from ._origins import read_origins as read_origins
 from ._output import SignalTransformer as SignalTransformer
 from ._output import channel_names_out as channel_names_out
+from ._pairs import Pair as Pair
+from ._pairs import as_samples as as_samples
+from ._pairs import holds_pairs as holds_pairs
+from ._pairs import holds_samples as holds_samples
+from ._pairs import read_pairs as read_pairs
+from ._pairs import typed_samples as typed_samples
 from ._quality._artefacts import Artefacts as Artefacts
 from ._quality._artefacts import find_artefacts as find_artefacts
 from ._quality._blocks import Blocks as Blocks
@@ -87,11 +95,10 @@ from ._quality._survey import group_by_run as group_by_run
 from ._repeats import Repeats as Repeats
 from ._repeats import find_repeats as find_repeats
 from ._repeats import label_repeats as label_repeats
-from ._samples import as_samples as as_samples
 from ._samples import eeg_inside as eeg_inside
-from ._samples import holds_samples as holds_samples
 from ._samples import is_sample_column as is_sample_column
 from ._samples import map_samples as map_samples
+from ._samples import pieces_inside as pieces_inside
 from ._samples import signals_to_fit as signals_to_fit
 from ._scores import average_score as average_score
 from ._scores import run_scores as run_scores

@@ -21,12 +21,35 @@ from ._wrapped import predicts_brain
 def check_signals(
     estimator: Any, X: Signals, *, reset: bool = True, vector: bool = False, project: bool = True
 ) -> Trials:
-    """Check and convert ``X`` for an estimator.
+    """Check ``X`` in any of its forms, and convert it to :class:`Trials`.
 
-    With ``reset``, in ``fit``, this sets ``n_features_in_``, ``channels_in_``, ``sfreq_`` if the
-    estimator has an ``sfreq`` parameter, and ``feature_names_in_`` if the channels have names.
-    Otherwise the estimator must be fitted, and ``X`` must agree with those; named channels come
-    back in the order seen at fit.
+    Parameters
+    ----------
+    estimator : estimator
+        The one whose method got ``X``. If it has a parameter ``sfreq``, the data need a rate.
+    X : trials or continuous data
+        Arrays, tables or MNE objects.
+    reset : bool
+        True in ``fit``. That sets ``n_features_in_``, ``channels_in_``, ``sfreq_`` if there is an
+        ``sfreq`` parameter, and ``feature_names_in_`` if the channels have names. With False the
+        estimator must be fitted, and ``X`` must agree with those.
+    vector : bool
+        Accept a 1-D array as one continuous channel.
+    project : bool
+        Apply the pending projectors of MNE objects.
+
+    Returns
+    -------
+    Trials
+        Named channels are in the order seen at ``fit``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.base import BaseEstimator
+    >>> from sktrack.base import check_signals
+    >>> check_signals(BaseEstimator(), [np.ones((4, 100)), np.ones((4, 120))]).lengths
+    array([100, 120])
     """
     if not reset:
         check_is_fitted(estimator)
@@ -106,9 +129,37 @@ def check_stateless(estimator: Any, X: Signals, **options: bool) -> Trials:
 def check_paired(
     estimator: Any, X: Signals, y: Signals, *, reset: bool = True
 ) -> tuple[Trials, Trials]:
-    """Do as :func:`check_signals` for signals ``X`` and ``y`` that run side by side in time.
+    """Check and convert two signals that run side by side in time.
 
-    With ``reset`` this also sets ``channels_out_``, the channels of ``y``.
+    This also warns of faults in the brain signal that nobody marked. The brain signal is ``X``,
+    unless the estimator has ``direction == "forward"``. An attribute ``withstands`` may list the
+    faults that do the estimator no harm, of "large_channel", "changed_channel", "offset",
+    "artefacts", "padding" and "magnitudes".
+
+    Parameters
+    ----------
+    estimator : estimator
+        The one whose method got the data. If it has a parameter ``sfreq``, they need a rate.
+    X, y : trials or continuous data
+        Arrays, tables or MNE objects, with the same trials, lengths and rate.
+    reset : bool
+        True in ``fit``. That sets what :func:`check_signals` does, and ``channels_out_`` for ``y``.
+        With False the estimator must be fitted, and the data must agree with those.
+
+    Returns
+    -------
+    X, y : Trials
+        Each has the marks and seams of both.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.base import BaseEstimator
+    >>> from sktrack.base import check_paired
+    >>> eeg, speech = np.random.default_rng(0).random((2, 3, 4, 100))
+    >>> eeg, speech = check_paired(BaseEstimator(), eeg, speech[:, 0])
+    >>> len(speech), speech[0].shape
+    (3, (1, 100))
     """
     if not reset:
         check_is_fitted(estimator)

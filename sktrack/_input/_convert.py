@@ -9,6 +9,7 @@ from .._core import Array, Signals, tell_apart, warn
 from ._annotations import read_flags
 from ._channels import Channels, channel_difference
 from ._flags import MARKED, Flags
+from ._labelled import channel_names
 from ._mne_objects import (
     good_data_channels,
     has_pending_projectors,
@@ -122,11 +123,6 @@ def _flags_of_mask(mask: Array | None) -> Flags:
     return None if mask is None or not mask.any() else np.any(mask, axis=0) * np.uint8(MARKED)
 
 
-def _column_names(table: Any) -> tuple[str, ...] | None:
-    columns = tuple(getattr(table, "columns", ()))
-    return columns if columns and all(isinstance(column, str) for column in columns) else None
-
-
 def _from_array(data: Any, name: str, rows: bool, vector: bool) -> Trials:
     array, mask = unmask(data, name)
     trials = _lay_out(array, data, name, rows, vector)
@@ -139,7 +135,8 @@ def _from_array(data: Any, name: str, rows: bool, vector: bool) -> Trials:
 
 def _lay_out(array: Array, data: Any, name: str, rows: bool, vector: bool) -> Trials:
     if array.ndim == 3:
-        return Trials(array, "stacked", Channels(array.shape[1]), name, original=data)
+        channels = Channels(array.shape[1], channel_names(data, 1, name))
+        return Trials(array, "stacked", channels, name, original=data)
     if array.ndim == 2 and rows:
         return Trials(array[:, None], "stacked", Channels(1, squeezed=True), name, original=data)
     if array.ndim == 2:
@@ -147,7 +144,7 @@ def _lay_out(array: Array, data: Any, name: str, rows: bool, vector: bool) -> Tr
             raise ValueError(
                 f"{name} has 0 feature(s) (shape={array.shape}) while a minimum of 1 is required."
             )
-        channels = Channels(array.shape[1], _column_names(data))
+        channels = Channels(array.shape[1], channel_names(data, 1, name))
         return Trials([array.T], "continuous", channels, name, original=data)
     if array.ndim == 1 and (vector or not array.size):
         return Trials([array[None]], "continuous", Channels(1, squeezed=True), name, original=data)
@@ -194,10 +191,11 @@ def _from_sequence(items: Any, name: str, project: bool) -> Trials:
 
 
 def _match_columns(items: Any, arrays: list[Array], name: str) -> tuple[str, ...] | None:
-    """Bring the ``arrays`` of DataFrames into the order of the first one, and return its names."""
-    named = {
-        i: Channels(len(names), names) for i, x in enumerate(items) if (names := _column_names(x))
-    }
+    """Bring the ``arrays`` of named trials into the first one's order, and return its names."""
+    named = {}
+    for index, item in enumerate(items):
+        if np.ndim(item) == 2 and (names := channel_names(item, 0, f"Trial {index} of {name}")):
+            named[index] = Channels(len(names), names)
     if not named:
         return None
     first, agreed = min(named), True

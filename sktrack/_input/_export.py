@@ -49,10 +49,7 @@ def with_channels(
     """Do as :meth:`Trials.like` for other channels. Without ``info`` their type is ``misc``."""
     original = source.original
     if source.channels.info is None:
-        output = source.arrange(arrays)
-        if hasattr(original, "columns") and not np.ma.is_masked(output):
-            return type(original)(output, index=original.index, columns=names)
-        return output
+        return source.labelled(source.arrange(arrays), names)
     import mne
 
     info = mne.create_info(names, source.rate, "misc") if info is None else info

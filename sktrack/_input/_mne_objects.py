@@ -9,6 +9,8 @@ import numpy as np
 from .._core import Array
 from ._channels import Channels
 
+_BRAIN = dict.fromkeys(("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs"), True)
+
 
 def is_mne(value: Any) -> bool:
     """Tell whether a value is a Raw, Epochs, Evoked or source estimate."""
@@ -58,6 +60,17 @@ def source_estimate(data: Array, channels: Channels, tmin: float, tstep: float) 
     return _source_types()[channels.space](data, vertices, tmin, tstep, channels.subject)
 
 
+def holds_brain(inst: Any) -> bool:
+    """Tell an MNE object with a brain signal from one with a stimulus."""
+    return not hasattr(inst, "info") or _has_data_channels(inst.info)
+
+
+def _has_data_channels(info: Any) -> bool:
+    import mne
+
+    return len(mne.pick_types(info, ref_meg=False, exclude=(), **_BRAIN)) > 0
+
+
 def good_data_channels(info: Any, name: str = "X") -> Array:
     """Return the indices of the data channels that are not marked bad.
 
@@ -65,9 +78,8 @@ def good_data_channels(info: Any, name: str = "X") -> Array:
     """
     import mne
 
-    brain = dict.fromkeys(("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs"), True)
-    has_data = len(mne.pick_types(info, ref_meg=False, exclude=(), **brain)) > 0
-    picks = mne.pick_types(info, ref_meg=False, **(brain if has_data else {"misc": True}))
+    types = _BRAIN if _has_data_channels(info) else {"misc": True}
+    picks = mne.pick_types(info, ref_meg=False, **types)
     if not len(picks):
         raise ValueError(
             f"{name} has no good data channel among {info['ch_names'][:8]}. Check info['bads'] "

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
 from .._core import Array, check_option
+from ._labelled import library_of
 
 
 class SignalTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -83,6 +84,8 @@ def _as_table(estimator: Any, output: Any, X: Any, library: str) -> Any:
     if type(output) is np.ndarray and output.dtype != object and output.ndim <= 2:
         same_rows = hasattr(X, "iloc") and len(X) == len(output)
         output = pd.DataFrame(output, X.index if same_rows else None)
+    elif library_of(output) == "polars" and library == "pandas":
+        output = pd.DataFrame(output.to_numpy(), columns=output.columns)
     if not isinstance(output, pd.DataFrame):
         return output
     if not all(isinstance(column, str) for column in output.columns):

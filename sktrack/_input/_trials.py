@@ -20,6 +20,7 @@ from ._flags import (
     slice_flags,
     stretches_of,
 )
+from ._labelled import labelled_like, library_of
 from ._mne_objects import is_mne, with_data
 from ._origins import Origin, odd_start
 
@@ -29,14 +30,25 @@ Form = Literal["stacked", "sequence", "continuous"]
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Checked signals: float32 or float64 arrays of shape (n_channels, n_times_i).
+    """Checked signals, as a sequence of arrays of shape (n_channels, n_times_i).
 
-    Continuous data are one trial. The arrays may be views of the caller's data: never write to
-    them. ``sfreq``, ``tmin`` and ``origins`` are None where nothing gave them.
+    :func:`check_signals` and :func:`check_paired` make these; do not call the constructor.
+    Continuous data are one trial. The arrays are float32 or float64, and may be views of the
+    caller's data: never write to them.
 
-    ``flags`` holds each trial's marks and seams, and is None if there are none. A marked sample may
-    hold anything, NaN too, and all others are finite. So read samples through :meth:`unmarked`,
-    :meth:`by_stretch` or :meth:`bridged`.
+    A marked sample may hold anything, NaN too, and all others are finite. So read samples through
+    :meth:`unmarked`, :meth:`by_stretch` or :meth:`bridged`. Hand results back through
+    :meth:`arrange` or :meth:`like`, which give them the form of the input.
+
+    Attributes
+    ----------
+    channels : object
+        Its ``names`` are a tuple or None, its ``info`` an :class:`mne.Info` or None, and
+        ``pick(picks, "picks")`` gives the indices of some channels.
+    sfreq, tmin : float or None
+        The rate in Hz and the time of the first sample in seconds, where something gave them.
+    name : str
+        What messages call the signal.
     """
 
     data: Sequence[Array] | Array
@@ -46,6 +58,7 @@ class Trials:
     sfreq: float | None = None
     tmin: float | None = None
     original: Any = field(default=None, repr=False)
+    #: Each trial's marks and seams, or None if there are none.
     flags: Sequence[Flags] | None = field(default=None, repr=False)
     origins: Sequence[Origin] | None = field(default=None, repr=False)
     #: Whether pending projectors were applied to get these samples.
@@ -262,11 +275,15 @@ class Trials:
         if is_sequence(self.original) and is_mne(self.original[0]):
             return [with_data(item, remaining, names, self.projected) for item in self.original]
         output = self.arrange(arrays, squeeze=self.channels.squeezed)
-        if hasattr(self.original, "iloc") and output.ndim == 2:
-            index = self.original.index if len(output) == len(self.original) else None
-            columns = self.original.columns
-            columns = columns if names in (None, tuple(columns)) else list(names or ())
-            return type(self.original)(output, index=index, columns=columns)
+        return self.labelled(output, names)
+
+    def labelled(self, output: Array, names: Sequence[str] | None) -> Signals:
+        """Give an arranged output the container of the input, if that was a table or an xarray."""
+        if self.form != "sequence":
+            return labelled_like(self.original, output, names, axis=1)
+        if is_sequence(self.original) and library_of(self.original[0]) == "xarray":
+            pairs = zip(self.original, output, strict=True)
+            return [labelled_like(item, trial, names, axis=0) for item, trial in pairs]
         return output
 
 

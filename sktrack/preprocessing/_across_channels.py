@@ -123,7 +123,7 @@ class AcrossChannels(SignalTransformer):
         """Return the transformed signals, in the form of ``X``."""
         check_is_fitted(self, "transformer_")
         if holds_samples(X):
-            return map_samples(X, lambda _: self.transform)
+            return map_samples(X, lambda _: self.transform, learned=True)
         source = check_signals(self, X, reset=False)
         outputs = _by_rows(source, self._transform_rows, self._n_outputs)
         if self._keeps_channels():

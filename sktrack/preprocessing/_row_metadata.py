@@ -11,7 +11,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
 
 from .._core import Array, check_weights, warn
-from .._input import Trials, as_pair, as_samples, as_trials, eeg_inside, holds_samples, steps_of
+from .._input import Trials, as_pair, as_trials, eeg_inside, holds_samples, steps_of, typed_samples
 
 
 def target_at_rows(transformer: Any, X: Any, source: Trials, y: Any) -> tuple[Trials, Array | None]:
@@ -67,7 +67,7 @@ def _owners(X: Any, source: Trials) -> tuple[Array, int]:
     trials = np.repeat(np.arange(len(source)), n_rows)
     if not holds_samples(X):
         return trials, len(source)
-    n_trials = [len(as_trials(eeg_inside([sample]))) for sample in as_samples(X)]
+    n_trials = [len(as_trials(eeg_inside([sample]))) for sample in typed_samples(X)]
     return np.repeat(np.arange(len(n_trials)), n_trials)[trials], len(n_trials)
 
 

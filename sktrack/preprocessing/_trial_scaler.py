@@ -98,7 +98,9 @@ class TrialScaler(ChannelKeeper):
         """
         self._check_options()
         if holds_samples(X):
-            return map_samples(X, lambda _: (unfitted(self) if self.per_trial else self).transform)
+            if self.per_trial:
+                return map_samples(X, lambda _: unfitted(self).transform)
+            return map_samples(X, lambda _: self.transform, learned=True)
         if not self.per_trial:
             return self._scale(check_signals(self, X, reset=False))
         fitted = hasattr(self, "channels_in_")

@@ -19,8 +19,13 @@ from .._input import (
     Trials,
     UnionWrapper,
     as_trials,
+    holds_samples,
+    is_sample_column,
     is_sequence,
+    map_samples,
+    pieces_inside,
     steps_of,
+    with_channels,
 )
 from ._base import StatelessTransformer
 
@@ -80,6 +85,32 @@ def _join(parts: list[Trials], tolerance: int) -> Array:
     return replace(layout, flags=flags).arrange(joined)
 
 
+def _join_samples(outputs: dict[str, Any], tolerance: int) -> Any:
+    """Join the EEG inside listeners or pairs. All else is taken from the first output."""
+    pieces = zip(*map(pieces_inside, outputs.values()), strict=True)
+
+    def join_next(_: Signals) -> Signals:
+        parts = [
+            as_trials(own, repr(name)) for name, own in zip(outputs, next(pieces), strict=True)
+        ]
+        joined = _join(parts, tolerance)
+        if parts[0].channels.info is None:
+            return joined
+        # An MNE object stays one, with its rate, events and annotations.
+        names = []
+        for name, part in zip(outputs, parts, strict=True):
+            names += [f"{name}__{own}" for own in part.channels.names or range(part.n_channels)]
+        return with_channels(parts[0], list(as_trials(joined)), names)
+
+    return map_samples(next(iter(outputs.values())), lambda _: join_next)
+
+
+def _count_channels(output: Any) -> int:
+    if holds_samples(output):
+        output = pieces_inside(output)[0]
+    return as_trials(output, vector=True).n_channels
+
+
 def _describe(part: Trials) -> str:
     return f"{part.name} is " + ("continuous" if part.continuous else f"{len(part)} trials")
 
@@ -92,6 +123,9 @@ class ChannelUnion(UnionWrapper, SignalTransformer):
     :class:`PhoneticFeatures`, :class:`WordFeatures` and pipelines that hold one get the table, and
     all others get the sound. A table that states no ``attrs["duration"]``, such as a list of
     onsets, is taken to last as long as its sound.
+
+    Around preprocessing steps it joins versions of the EEG, such as two bands. A sample may then
+    also be a ``Listener``, or a pair of EEG and speech or of two conditions.
 
     Parameters
     ----------
@@ -140,29 +174,36 @@ class ChannelUnion(UnionWrapper, SignalTransformer):
         self.fit_transform(X, y)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> Array:
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and return the joined features, computing each only once."""
         members = clone(self)._members()
-        parts = [
-            as_trials(members[name].fit_transform(x, y), repr(name), vector=True)
-            for name, x in _route(members, X)
-        ]
-        joined = _join(parts, self.tolerance)
+        outputs = {name: members[name].fit_transform(x, y) for name, x in _route(members, X)}
+        joined = self._join_outputs(outputs)
         self.transformers_ = members
-        self.n_channels_ = {name: p.n_channels for name, p in zip(members, parts, strict=True)}
+        self.n_channels_ = {name: _count_channels(output) for name, output in outputs.items()}
+        self._of_samples = holds_samples(joined)
         return joined
 
-    def transform(self, X: Any) -> Array:
-        """Return trials (n_features, n_times_i); for a single stimulus, (n_times, n_features)."""
+    def transform(self, X: Any) -> Any:
+        """Return trials (n_features, n_times_i); for a single stimulus, (n_times, n_features).
+
+        Listeners and pairs of EEG come back as such, with the joined channels as their EEG.
+        """
         members = self._usable()
-        parts = [
-            as_trials(members[name].transform(x), repr(name), vector=True)
-            for name, x in _route(members, X)
-        ]
+        return self._join_outputs(
+            {name: members[name].transform(x) for name, x in _route(members, X)}
+        )
+
+    def _join_outputs(self, outputs: dict[str, Any]) -> Any:
+        if all(map(holds_samples, outputs.values())):
+            return _join_samples(outputs, self.tolerance)
+        parts = [as_trials(output, repr(name), vector=True) for name, output in outputs.items()]
         return _join(parts, self.tolerance)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the name of each channel."""
+        if is_sample_column(self, input_features):
+            return np.array(input_features, dtype=object)
         names = [
             f"{name}__{feature}" if self.verbose_feature_names_out else feature
             for name, member in self._usable().items()
@@ -241,21 +282,34 @@ class ChannelUnion(UnionWrapper, SignalTransformer):
 
 def _route(members: dict[str, Any], X: Any) -> list[tuple[str, Any]]:
     """Give each transformer the sounds, the tables, or (if it needs both) the pairs."""
+    steps = {name: steps_of(member) for name, member in members.items()}
+    every_step = [step for group in steps.values() for step in group]
+    takes_stimuli = any(isinstance(s, SoundTransformer | AnnotationTransformer) for s in every_step)
+    if holds_samples(X) and not takes_stimuli:
+        return [(name, X) for name in members]
     single = _is_pair(X)
     if not single and not (is_sequence(X) and any(_is_pair(item) for item in X)):
         if is_sequence(X) and len(X) == 2 and sum(map(_holds_tables, X)) == 1:
             raise TypeError("X holds all sounds, then all tables. Pass list(zip(sounds, tables)).")
         return [(name, X) for name in members]
-    steps = {name: steps_of(member) for name, member in members.items()}
-    hearing = (s for group in steps.values() for s in group if isinstance(s, SoundTransformer))
+    hearing = (step for step in every_step if isinstance(step, SoundTransformer))
     sfreq = getattr(next(hearing, None), "sfreq", None)
     pairs = [_split(item, index, sfreq) for index, item in enumerate([X] if single else X)]
-    sounds, tables = pairs[0] if single else map(list, zip(*pairs, strict=True))
+    if single:
+        sounds, tables = pairs[0]
+    else:
+        sounds = [sound for sound, _ in pairs]
+        tables = [table for _, table in pairs]
     routed = []
     for name, group in steps.items():
         reads = any(isinstance(step, AnnotationTransformer) for step in group)
         hears = any(isinstance(step, SoundTransformer) for step in group)
-        routed.append((name, X if reads and hears else tables if reads else sounds))
+        if reads and hears:
+            routed.append((name, X))
+        elif reads:
+            routed.append((name, tables))
+        else:
+            routed.append((name, sounds))
     return routed
 
 

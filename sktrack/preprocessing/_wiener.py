@@ -24,7 +24,6 @@ from .._input import (
     PAUSE,
     Flags,
     Trials,
-    as_samples,
     check_signals,
     check_unmarked,
     eeg_inside,
@@ -33,6 +32,7 @@ from .._input import (
     signals_to_fit,
     spans_of,
     stretches_of,
+    typed_samples,
 )
 from ..exceptions import ValidityWarning
 from ._base import ChannelKeeper
@@ -142,7 +142,7 @@ class MultichannelWienerFilter(ChannelKeeper):
         if holds_samples(X):
             if mask is not None and not isinstance(mask, str) and not isinstance(mask[0], str):
                 raise TypeError("With listeners or pairs, mask must name annotations, or be None.")
-            X = as_samples(X)[:1]
+            X = typed_samples(X)[:1]
             self._sample_mask = mask
         source = check_signals(self, signals_to_fit(self, X, pooled=True))
         n_delays, max_rank = self._check_parameters(source)
@@ -181,7 +181,7 @@ class MultichannelWienerFilter(ChannelKeeper):
         if holds_samples(X):
             mask = getattr(self, "_sample_mask", None)
             return map_samples(
-                X, lambda one: clone(self).fit(eeg_inside([one]), mask=mask).transform
+                X, lambda one: clone(self).fit(eeg_inside([one]), mask=mask).transform, learned=True
             )
         source = check_signals(self, X, reset=False)
         known = getattr(self, "cleaned_", None)  # the first release did not store them
