@@ -43,7 +43,7 @@ html_css_files = ["site.css"]
 
 PACKAGES = (
     "trf intelligibility phase evoked nn match_mismatch speech stimuli preprocessing "
-    "model_selection metrics stats io datasets viz exceptions"
+    "model_selection metrics stats io datasets viz quality base exceptions"
 )
 # These stay importable where they were, and are listed where they are.
 MOVED = {"speech.ChannelUnion"}

@@ -1,3 +1,4 @@
+from . import base as base
 from . import datasets as datasets
 from . import evoked as evoked
 from . import exceptions as exceptions
@@ -15,6 +16,7 @@ from . import stats as stats
 from . import stimuli as stimuli
 from . import trf as trf
 from . import viz as viz
+from .base import Pair as Pair
 from .evoked import AveragedTrialsClassifier as AveragedTrialsClassifier
 from .evoked import CrossConditionCorrelation as CrossConditionCorrelation
 from .evoked import N1P2Amplitude as N1P2Amplitude
@@ -30,6 +32,7 @@ from .match_mismatch import DilatedMatchMismatch as DilatedMatchMismatch
 from .match_mismatch import LinearMatchMismatch as LinearMatchMismatch
 from .match_mismatch import LSTMMatchMismatch as LSTMMatchMismatch
 from .nn import EEGNetClassifier as EEGNetClassifier
+from .phase import CoherenceScorer as CoherenceScorer
 from .phase import ENVNeuralTransformer as ENVNeuralTransformer
 from .phase import PLVScorer as PLVScorer
 from .preprocessing import AcrossChannels as AcrossChannels

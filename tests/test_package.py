@@ -18,7 +18,7 @@ ROWS = [
     ["exceptions"],
     ["_core"],
     ["_input", "_lagged"],
-    ["metrics", "stats", "model_selection", "preprocessing"],
+    ["base", "metrics", "stats", "model_selection", "preprocessing"],
     ["speech"],
     ["stimuli", "trf", "phase", "evoked"],
     ["intelligibility", "nn", "quality"],

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._core import Signals, tell_apart
-from .._input import applies_projectors, as_samples, as_trials, channel_difference, is_sequence
+from .._input import applies_projectors, as_trials, channel_difference, read_pairs
 
 
 def measure_conditions(scorer: Any, X: Any, like: Any = None) -> list[Any]:
@@ -15,7 +15,7 @@ def measure_conditions(scorer: Any, X: Any, like: Any = None) -> list[Any]:
     Without ``like`` the first condition sets the order of the channels.
     """
     scorers = []
-    for index, (eeg, envelope) in enumerate(_check_conditions(as_samples(X))):
+    for index, (eeg, envelope) in enumerate(read_pairs(X, "speech")):
         try:
             scorers.append(_fit(clone(scorer).set_params(n_bootstraps=0), eeg, envelope, like))
         except (TypeError, ValueError) as error:
@@ -33,23 +33,6 @@ def _fit(scorer: Any, X: Signals, y: Signals, like: Any) -> Any:
     if scorer.picks is not None and same_channels:
         scorer.set_params(picks=like.ch_names_)  # an index would count in this one's own order
     return scorer.fit(eeg, y)
-
-
-def _check_conditions(X: Any) -> Any:
-    layout = "X must be a list with one pair (eeg_trials, envelope_trials) per condition"
-    if not is_sequence(X) and not (isinstance(X, np.ndarray) and X.ndim > 1 and X.dtype == object):
-        if isinstance(X, np.ndarray) and X.ndim in (4, 5) and X.shape[1] == 2:
-            return X
-        raise TypeError(f"{layout}, but is of type {type(X).__name__}.")
-    if not len(X):
-        raise ValueError(f"{layout}, but is empty.")
-    for index, item in enumerate(X):
-        if not is_sequence(item) or len(item) != 2:
-            raise TypeError(
-                f"{layout}, but item {index} is no pair. For one condition, pass "
-                "[(eeg_trials, envelope_trials)]."
-            )
-    return X
 
 
 def check_comparable(scorers: list[Any], reference: Any, name: str) -> None:

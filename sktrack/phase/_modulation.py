@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from .._core import Array, Signals
-from .._input import as_trials, resolve_sfreq, runs_as_trials
-from ._epochs import check_one_envelope, find_epochs
+from .._input import as_trials, find_epochs, resolve_sfreq, runs_as_trials
+from ._channels import check_one_envelope
 from ._phasors import slepian_tapers
 
 

@@ -19,11 +19,19 @@ from .._core import (
     check_weights,
     make_rng,
 )
-from .._input import Trials, as_samples, check_paired, forget_fit, holds_samples
+from .._input import (
+    Trials,
+    check_paired,
+    draw_mismatches,
+    find_epochs,
+    forget_fit,
+    holds_samples,
+    read_pairs,
+)
+from ._channels import check_one_envelope, resolve_picks
 from ._conditions import check_comparable, measure_conditions
-from ._epochs import check_one_envelope, find_epochs, resolve_picks
 from ._locking import Locking, measure_locking
-from ._pairing import Pairing, label_stimuli
+from ._pairing import Pairing
 from ._phasors import Analysis
 from ._statistics import bootstrap_interval, env_neural, p_values, z_scores
 
@@ -154,6 +162,9 @@ class PLVScorer(TransformerMixin, BaseEstimator):
     array([ True, False])
     """
 
+    #: A phase is the same whatever the size of its channel or of its epoch.
+    withstands = "large_channel", "changed_channel", "offset", "artefacts"
+
     __metadata_request__fit: ClassVar = {"sample_weight": False}
 
     def __init__(
@@ -213,7 +224,7 @@ class PLVScorer(TransformerMixin, BaseEstimator):
         """
         forget_fit(self)
         if holds_samples(X):
-            return self._note_columns(measure_conditions(self, as_samples(X)[:1])[0])
+            return self._note_columns(measure_conditions(self, read_pairs(X, "speech")[:1])[0])
         eeg, envelope, weights = _weighted(*check_paired(self, X, y), sample_weight)
         n_bootstraps = check_count(self.n_bootstraps, "n_bootstraps", at_least=0)
         confidence = check_number(self.confidence, "confidence", above=0, at_most=1)
@@ -339,9 +350,9 @@ class PLVScorer(TransformerMixin, BaseEstimator):
             n_cycles=self.n_cycles,
             wavelet_fmin=self.wavelet_fmin,
         )
-        labels = label_stimuli(envelopes, shuffle)
+        labels, mismatches = draw_mismatches(envelopes, n_permutations, rng, shuffle=shuffle)
         weights = np.ones(len(epochs)) if weights is None else weights[[i for i, _, _ in segments]]
-        pairing = Pairing.draw(labels, weights, n_permutations, n_bootstraps, rng)
+        pairing = Pairing.draw(labels, weights, mismatches, n_bootstraps, rng)
         plv = measure_locking(
             epochs, envelopes, self.picks_, analysis, pairing, self.n_jobs, self.verbose
         )

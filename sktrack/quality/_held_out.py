@@ -46,7 +46,7 @@ class _Fold:
 class HeldOut:
     """A matched filter for each of five folds.
 
-    With five stimuli or more, a fold holds whole stimuli. Otherwise it holds a fifth of each stimulus.
+    With five stimuli or more, a fold holds whole stimuli. Otherwise it holds a fifth of each.
     Leaving out trials would not do where they repeat a stimulus: a filter can learn a little of any
     response that comes back, also if the speech that it is given is the wrong one.
     """

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktrack import PLVScorer
+from sktrack._input._mismatch import draw_derangements
 from sktrack.phase import _locking
-from sktrack.phase._pairing import Pairing, draw_mismatches
+from sktrack.phase._pairing import Pairing
 
 from . import plain
 
@@ -47,7 +48,7 @@ def test_null_and_summary_equal_transforming_again(shuffle):
     eeg, envelope = trials(29, 2, n_stimuli=12)
     scorer = fit(eeg, envelope, shuffle=shuffle)
     labels = np.arange(29) % (12 if shuffle == "stimulus" else 29)
-    orders = draw_mismatches(labels.max() + 1, 16, np.random.default_rng(0))[:, labels]
+    orders = draw_derangements(labels.max() + 1, 16, np.random.default_rng(0))[:, labels]
     for c in range(2):
         null = plain.null(eeg[:, c], envelope, SFREQ, scorer.bands_, orders)
         plv = plain.band_plv(eeg[:, c], envelope, SFREQ, scorer.bands_)
@@ -60,7 +61,8 @@ def test_null_and_summary_equal_transforming_again(shuffle):
 def test_a_resample_equals_drawing_the_epochs():
     eeg, envelope = trials(29, 1, n_stimuli=12)
     labels = np.arange(29) % 12
-    pairing = Pairing.draw(labels, np.ones(29), 2, 3, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    pairing = Pairing.draw(labels, np.ones(29), draw_derangements(12, 2, rng), 3, rng)
     analysis = _locking.Analysis.of(
         160, SFREQ, n_tapers=5, fmin=1, fmax=400, n_cycles=7, wavelet_fmin=7
     )
@@ -94,7 +96,7 @@ def test_a_copy_of_the_envelope_is_fully_locked():
 
 @given(n_stimuli=st.integers(3, 12))
 def test_mismatches_leave_nothing_in_place(n_stimuli):
-    orders = draw_mismatches(n_stimuli, 50, np.random.default_rng(0))
+    orders = draw_derangements(n_stimuli, 50, np.random.default_rng(0))
     assert len(orders) == {3: 2, 4: 9, 5: 44}.get(n_stimuli, 50)
     assert (orders != np.arange(n_stimuli)).all()
     assert (np.sort(orders) == np.arange(n_stimuli)).all()

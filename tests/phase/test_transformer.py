@@ -6,7 +6,7 @@ from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 from sktrack import ENVNeuralTransformer, PLVScorer, PsychometricRegressor
-from sktrack.phase._pairing import draw_mismatches
+from sktrack._input._mismatch import draw_derangements
 
 from . import plain
 from .test_scorer import SFREQ, fit, trials
@@ -24,7 +24,7 @@ def conditions(gains, n_channels=1, seed=0):
 def test_the_null_is_pooled_over_conditions():
     data, model = conditions([0, 1, 2]), transformer()
     table = model.fit_transform(data)
-    orders = draw_mismatches(30, 16, np.random.default_rng(0))
+    orders = draw_derangements(30, 16, np.random.default_rng(0))
     null = np.vstack([plain.null(x[:, 0], y, SFREQ, model.bands_, orders) for x, y in data])
     for index, (x, y) in enumerate(data):
         z = (plain.band_plv(x[:, 0], y, SFREQ, model.bands_) - null.mean(0)) / null.std(0, ddof=1)
