@@ -5,11 +5,10 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from sktrack import PLVScorer
-
 from .cases import all_cases
 
 CASES = all_cases()
+_TRANSFORM_PAIRS = {type(case.estimator) for case in CASES if case.transforms_pairs}
 
 
 def cases(condition=lambda case: True):
@@ -26,8 +25,8 @@ def output(estimator, X, y):
     """What a user would take from a fitted estimator."""
     if hasattr(estimator, "predict_proba"):
         return estimator.predict_proba(X)
-    # PLVScorer transforms pairs alone.
-    if hasattr(estimator, "transform") and (not isinstance(estimator, PLVScorer) or y is None):
+    takes_pairs = type(estimator) in _TRANSFORM_PAIRS
+    if hasattr(estimator, "transform") and (not takes_pairs or y is None):
         return estimator.transform(X)
     if predicts(estimator):
         return estimator.predict(X)

@@ -1,5 +1,6 @@
 """Every public estimator composes with scikit-learn."""
 
+import copy
 import pickle
 import warnings
 
@@ -23,7 +24,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 
 import sktrack
-from sktrack import Listener, Rereference, TrialScaler
+from sktrack import AcrossChannels, Listener, Rereference, TrialScaler
 
 from .discovery import public_estimators
 from .running import CASES, assert_same, cases, fitted, freeze, output, predicts
@@ -124,43 +125,83 @@ def test_grid_search_with_groups_in_parallel(case):
 @cases(lambda case: predicts(case.estimator))
 def test_cross_val_predict(case):
     X, y = case.data()
-    predictions = cross_val_predict(case.estimator, X, y, groups=three_groups(X), cv=GroupKFold(3))
-    assert len(predictions) == len(X)
-    assert np.shape(predictions[0]) == np.shape(fitted(case).predict(X)[0])
+    # In no order, so that the predictions have to be put back in theirs.
+    groups = np.arange(len(X)) // 2 % 3
+    splits = list(LeaveOneGroupOut().split(groups, groups=groups))
+    method = "predict_proba" if hasattr(case.estimator, "predict_proba") else "predict"
+    found = cross_val_predict(case.estimator, X, y, cv=splits, method=method)
+    assert len(found) == len(X)
+    for train, test in splits:
+        model = clone(case.estimator).fit(take(X, train), take(y, train))
+        assert_same(found[test], getattr(model, method)(take(X, test)), 1e-9)
 
 
 def real_step(case):
     """A step that changes what the estimator gets, and learns from the training data if it can."""
     X = case.data()[0]
-    if case.brain or case.name in ("ENVNeuralTransformer", "CrossConditionCorrelation"):
+    if case.brain or (case.nested and not isinstance(X[0], Listener)):
         return TrialScaler(per_trial=False, with_mean=False)
     if isinstance(X[0], Listener):
         return Rereference(0)
     return StandardScaler() if getattr(X, "ndim", 0) == 2 else FunctionTransformer(list)
 
 
-def layouts_of(case):
-    X, y = case.data()
+def layouts_of(X, y):
     if np.ndim(y) != 3:
         return [(X, y)]
     return [(X, y), (X, y[:, 0]), (list(X), list(y[:, 0])), (list(X), list(y))]
 
 
+def distortion(case):
+    """Return X, a step that no estimator is blind to, and its output, worked out by hand."""
+    X = copy.deepcopy(case.data()[0])
+    if not (case.brain or case.nested):
+        return X, FunctionTransformer(lambda items: items[::-1]), X[::-1]
+    sizes = []
+    if case.nested:
+        X = case.nested(X, lambda eeg, *_: sizes.append(eeg.std()) or eeg)
+    size = sizes[0] if sizes else X.std()
+
+    def bend(values, *_):
+        return values + 3 * size * np.sin(2 * values / size) ** 2
+
+    step = AcrossChannels(FunctionTransformer(bend))
+    if not case.nested:
+        return X, step, bend(X)
+    return X, step, case.nested(copy.deepcopy(case.data()[0]), bend)
+
+
+def outcome(estimator, X, y):
+    return estimator.score(X, y) if hasattr(estimator, "score") else output(estimator, X, y)
+
+
+def differ(a, b, tolerance):
+    try:
+        assert_same(a, b, tolerance)
+    except AssertionError:
+        return True
+    return False
+
+
 @cases()
 @pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.filterwarnings("ignore::UserWarning")  # advice about the distorted data
 def test_a_pipeline_equals_its_steps_in_every_layout(case, routing):
-    X, y = case.data()
-    between = real_step(case).fit_transform(X)
+    y = case.data()[1]
+    X, step, between = distortion(case)
+    learned = case.learned or output
     alone = clone(case.estimator).fit(between, y)
-    for X, given in layouts_of(case):
+    expected = learned(alone, between, y)
+    if not routing:
+        assert differ(learned(fitted(case, X), X, y), expected, 1e-3), "the step must matter"
+    for given, target in layouts_of(X, y):
         with sklearn.config_context(enable_metadata_routing=routing):
-            pipeline = make_pipeline(real_step(case), clone(case.estimator)).fit(X, given)
-            if hasattr(alone, "score"):
-                score = pipeline.score(X, given)
-                assert isinstance(score, float)
-                assert score == pytest.approx(alone.score(between, y), abs=1e-6)
-            else:
-                assert_same(output(pipeline, X, given), output(alone, between, y), 1e-9)
+            pipeline = make_pipeline(clone(step), clone(case.estimator)).fit(given, target)
+            found = outcome(pipeline, given, target)
+        assert_same(found, outcome(alone, between, y), 1e-6)
+        assert isinstance(found, float) or not hasattr(alone, "score")
+        if given is X and target is y:
+            assert_same(learned(pipeline[-1], between, y), expected, 1e-6)
 
 
 def take(data, rows):
@@ -172,7 +213,7 @@ def take(data, rows):
 @pytest.mark.filterwarnings("ignore::UserWarning")  # advice about so few data
 def test_a_nested_search_equals_a_loop(case, routing):
     (X, y), ((name, values),) = case.data(), case.grid.items()
-    groups, cv = np.arange(len(X)) // 2 % (4 if case.name.endswith("CV") else 3), LeaveOneGroupOut()
+    groups, cv = np.arange(len(X)) // 2 % case.n_groups, LeaveOneGroupOut()
     model = Pipeline([("step", real_step(case)), ("model", clone(case.estimator))])
     with sklearn.config_context(enable_metadata_routing=routing):
         search = GridSearchCV(model, {f"model__{name}": values}, cv=cv, error_score="raise")
@@ -205,33 +246,31 @@ def test_weight_zero_equals_leaving_out_and_other_weights_count(case):
     X, y = case.data()
     kept = np.arange(len(X)) % 6 != 1
     rows = np.flatnonzero(kept)
-    calibrated = {"calibrate": True} if case.name == "CorrelationThresholdSRT" else {}
-    estimator = clone(case.estimator).set_params(**calibrated)
+    estimator = clone(case.estimator).set_params(**case.for_weights)
+    tolerance = 1e-3 if "lr" in estimator.get_params() else 1e-6
+    # The samples of weight 0 get wrong targets, so that a fit which uses them shows it.
+    spoilt = np.array(y)
+    spoilt[~kept] = spoilt.max() + spoilt.min() - spoilt[~kept]
 
     def result(*data, **params):
         model = clone(estimator).fit(*data, **params)
-        if case.name == "PLVScorer":
-            return model.z_
-        if hasattr(model, "accuracy_by_window"):
-            return model.decision_function(X, [y, y[::-1]])
-        return (
-            model.decision_function(X)
-            if hasattr(model, "decision_function")
-            else output(model, X, y)
-        )
+        if case.learned:
+            return case.learned(model, X, y)
+        if hasattr(model, "decision_function"):
+            return model.decision_function(X)
+        return output(model, X, y)
 
     expected = result(take(X, rows), take(y, rows))
-    assert_same(
-        result(X, y, sample_weight=kept), expected, 1e-3 if "lr" in estimator.get_params() else 1e-6
-    )
-    if case.name != "PsychometricRegressor":  # whose data lie on the curve
-        uneven = result(X, y, sample_weight=kept * np.geomspace(0.01, 1, len(X)))
-        assert not np.allclose(uneven, expected, rtol=1e-4, atol=0, equal_nan=True)
+    assert_same(result(X, spoilt, sample_weight=kept), expected, tolerance)
+    unweighted = result(X, spoilt)
+    assert differ(unweighted, expected, 3 * tolerance), "the spoilt samples must matter"
+    uneven = result(X, spoilt, sample_weight=np.geomspace(0.01, 1, len(X)))
+    assert differ(uneven, unweighted, 1e-4)
     with pytest.raises(ValueError, match="sample_weight"):
         result(X, y, sample_weight=np.ones(len(X) + 1))
 
 
-@cases(lambda case: hasattr(case.estimator, "transform") and case.name != "PLVScorer")
+@cases(lambda case: hasattr(case.estimator, "transform") and not case.transforms_pairs)
 @pytest.mark.parametrize("globally", [False, True])
 def test_pandas_output_makes_tables_of_tables_and_leaves_trials(case, globally):
     X, y = case.data()

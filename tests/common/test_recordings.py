@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 
-from sktrack import Listener
-from sktrack._input import as_trials
+from sktrack._input import as_trials, holds_samples
 from sktrack.io import load_model, save_model
 
 from .recordings import (
@@ -30,32 +29,9 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:Only 4 head digitization points"),
 ]
 
-#: A sample is one response, which is neither continuous nor longer than an epoch.
-RESPONSES = {"N1P2Amplitude", "TRFPeaks", "AveragedTrialsClassifier", "EEGNetClassifier"}
-#: These compare the samples of different trials by position.
-BY_POSITION = {"AveragedTrialsClassifier", "EEGNetClassifier", "PLVScorer"}
-#: These learn nothing, and leave projectors to the model where they can.
-LEARN_NOTHING = {"BandPass", "Resample", "Rereference", "InterpolateBads"}
-#: The EEG lies inside each sample, which is a listener or a condition.
-NESTED = {
-    "NeuralTracking",
-    "MultiDecoderSRT",
-    "CorrelationThresholdSRT",
-    "GainThresholdSRT",
-    "ENVNeuralTransformer",
-    "CrossConditionCorrelation",
-}
-#: These read sounds, speech features, texts or tables. Those with marks have tests of their own.
-NO_EEG = {
-    *("GammatoneEnvelope", "GammatoneSpectrogram", "AcousticOnsets", "AuditoryEdges"),
-    *("ChannelUnion", "NoiseVocoder", "SpeechInNoise", "IdealBinaryMask", "Reverberation"),
-    *("PauseShortener", "PhoneticFeatures", "WordFeatures", "WordSurprisal"),
-    *("BaselineAdjuster", "ERFTransformer", "PsychometricRegressor"),
-}
-
 brain = cases(lambda case: case.brain)
-nested = cases(lambda case: case.name in NESTED)
-continuous = cases(lambda case: case.brain and case.name not in RESPONSES)
+nested = cases(lambda case: case.nested)
+continuous = cases(lambda case: case.brain and not case.responses)
 
 
 def results(estimator, X, y):
@@ -76,7 +52,10 @@ def some_marks(X):
 
 
 def test_no_estimator_escapes_these_tests():
-    assert {case.name for case in CASES if not case.brain} == NESTED | NO_EEG
+    for case in CASES:
+        X = case.data()[0]
+        if not case.brain and holds_samples(X) and not hasattr(X[0], "columns"):
+            assert case.nested, f"say where the EEG is in the samples of {case.name}"
 
 
 @brain
@@ -89,8 +68,7 @@ def test_junk_inside_marks_changes_nothing(case, form):
         assert_same(run(case, give(with_junk(X, marks, junk), marks), y), expected, 1e-9)
 
 
-# The Wiener filter looks for blinks in other channels if it knows their names.
-@cases(lambda case: case.brain and case.name != "MultichannelWienerFilter")
+@cases(lambda case: case.brain and not case.uses_names)
 def test_annotations_and_masks_are_the_same_marks(case):
     X, y = case.data()
     marks = some_marks(X)
@@ -111,7 +89,7 @@ def test_junk_inside_the_marks_of_the_speech_changes_nothing(case):
     assert_same(run(case, X, to_masked(with_junk(y, marks, np.nan), marks)), expected, 1e-9)
 
 
-@cases(lambda case: case.brain and "MatchMismatch" not in case.name and "EEGNet" not in case.name)
+@cases(lambda case: case.brain and not case.long_windows)
 @settings(max_examples=5)
 @given(seed=st.integers(0, 2**16))
 def test_junk_inside_random_marks_beside_random_seams_changes_nothing(case, seed):
@@ -148,7 +126,7 @@ def test_a_concatenated_raw_equals_the_list_of_its_parts(case):
     X = X + np.arange(len(X))[:, None, None] % 3  # steps at the seams, for a lag or filter to read
     parts, joined = [to_raw(trial) for trial in X], np.hstack(list(y)).T
     whole = mne.concatenate_raws([part.copy() for part in parts], verbose="error")
-    if case.name == "TrialScaler" and not case.estimator.per_trial:
+    if hasattr(fitted(case, parts), "scale_"):
         assert_same(fitted(case, whole, joined).scale_, fitted(case, parts).scale_, 1e-12)
     found, expected = (
         output(fitted(case, *data), *data) for data in ((whole, joined), (parts, list(y)))
@@ -178,12 +156,12 @@ FAULTS = {
 }
 
 
-@cases(lambda case: case.brain and case.name != "InterpolateBads")
+@cases(lambda case: case.brain and not case.own_checks)
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_list_of_objects_gets_every_check_that_one_gets(case, fault):
     (X, y), (spoil, error, message) = case.data(), FAULTS[fault]
     estimator = fitted(case, to_epochs(X))
-    if fault == "rate" and not hasattr(estimator, "sfreq_") and case.name != "TargetPipeline":
+    if fault == "rate" and not hasattr(estimator, "sfreq_") and not case.inner_rate:
         pytest.skip("the rate does not matter")
     with pytest.raises(error, match=message):
         output(estimator, spoil(to_epochs(X)), y)
@@ -191,14 +169,14 @@ def test_a_list_of_objects_gets_every_check_that_one_gets(case, fault):
         output(estimator, [to_epochs(X[:-2]), spoil(to_epochs(X[-2:]))], y)
 
 
-@cases(lambda case: case.name in BY_POSITION)
+@cases(lambda case: case.by_position)
 def test_trials_that_are_compared_by_position_must_start_alike(case):
     X, _ = case.data()
     with pytest.raises(ValueError, match="trial 0 has tmin=0 s, and trial 5 has tmin=-0.25 s"):
         fitted(case, [to_epochs(X[:5]), to_epochs(X[5:], tmin=-0.25)])
 
 
-@cases(lambda case: case.brain and case.name not in LEARN_NOTHING)
+@cases(lambda case: case.brain and not case.learns_nothing)
 def test_pending_projectors_are_applied(case, tmp_path):
     X, y = case.data()
     pending = to_epochs(X).set_eeg_reference(projection=True, verbose="error")
@@ -212,19 +190,8 @@ def test_pending_projectors_are_applied(case, tmp_path):
 
 
 def change_eeg(case, change):
-    """Apply ``change(trials, sfreq, index)`` to the EEG inside every sample."""
     X, y = copy.deepcopy(case.data())
-    if isinstance(X[0], Listener):
-        recordings = [r for x in X for r in (x.story, *x.conditions.values())]
-        for index, recording in enumerate(recordings):
-            recording.eeg = change(recording.eeg[None], 64, index)[0]
-        return X, y
-    if case.name == "ENVNeuralTransformer":
-        return [(change(eeg, 32, k), speech) for k, (eeg, speech) in enumerate(X)], y
-    return [
-        [[change(np.stack([s, -s, s]), 32, k + j) for s in c] for j, c in enumerate(x)]
-        for k, x in enumerate(X)
-    ], y
+    return case.nested(X, change), y
 
 
 @nested

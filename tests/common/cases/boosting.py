@@ -16,5 +16,6 @@ CASES.append(
     Case(
         TRFPeaks({"early": (0.1, 1.0, 1), "late": (1.0, 2.0, -1)}, sfreq=SFREQ, tmin=0.0),
         data=lambda: (tracking_trials()[0], None),
+        responses=True,
     )
 )

@@ -6,9 +6,10 @@ from sktrack import (
     CrossConditionCorrelation,
     EEGNetClassifier,
     N1P2Amplitude,
+    viz,
 )
 
-from . import SFREQ, Case
+from . import SFREQ, Case, in_condition_pairs
 
 
 def labelled_trials():
@@ -29,11 +30,18 @@ def averaged(**params):
 
 
 CASES = [
-    Case(N1P2Amplitude(SFREQ, 0.0), labelled_trials),
-    Case(CrossConditionCorrelation(), condition_pairs, brain=False),
+    Case(
+        N1P2Amplitude(SFREQ, 0.0),
+        labelled_trials,
+        responses=True,
+        display=lambda model, X, y: viz.EvokedPeaksDisplay.from_estimator(model, X[:2]),
+    ),
+    Case(CrossConditionCorrelation(), condition_pairs, brain=False, nested=in_condition_pairs),
     Case(
         averaged(n_averages=10),
         labelled_trials,
+        responses=True,
+        by_position=True,
         grid={"n_trials": [2, 5]},
         tabular=averaged(),
         expected_failures={
@@ -43,6 +51,9 @@ CASES = [
     Case(
         EEGNetClassifier(max_epochs=2, kernel_length=8, second_kernel_length=4, random_state=0),
         labelled_trials,
+        responses=True,
+        by_position=True,
+        long_windows=True,
         grid={"architecture": ["full", "separable"]},
     ),
 ]

@@ -12,6 +12,11 @@ from .ridge import ROWS_CANNOT_REPEAT
 
 NETWORK = {"hop": 3.0, "max_epochs": 2, "lr": 0.01, "random_state": 0}
 
+CHOOSES = {
+    "long_windows": True,
+    "learned": lambda model, X, y: model.decision_function(X, [y, y[::-1]]),
+}
+
 CASES = [
     Case(
         LaggedMatchedFilter(0, 0.2, SFREQ, n_components=2),
@@ -28,7 +33,14 @@ CASES = [
     Case(
         LinearMatchMismatch(LaggedRidgeTRF(0, 0.2, SFREQ, direction="backward"), window=0.25),
         grid={"estimator__tmax": [0.0, 0.2]},
+        **CHOOSES,
     ),
-    Case(LSTMMatchMismatch(SFREQ, window=1.0, **NETWORK), grid={"kernel_length": [5, 9]}),
-    Case(DilatedMatchMismatch(SFREQ, window=3.0, **NETWORK), grid={"kernel_length": [2, 3]}),
+    Case(
+        LSTMMatchMismatch(SFREQ, window=1.0, **NETWORK), grid={"kernel_length": [5, 9]}, **CHOOSES
+    ),
+    Case(
+        DilatedMatchMismatch(SFREQ, window=3.0, **NETWORK),
+        grid={"kernel_length": [2, 3]},
+        **CHOOSES,
+    ),
 ]

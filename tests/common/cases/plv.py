@@ -1,8 +1,8 @@
 import numpy as np
 
-from sktrack import ENVNeuralTransformer, PLVScorer, PsychometricRegressor
+from sktrack import CoherenceScorer, ENVNeuralTransformer, PLVScorer, PsychometricRegressor, viz
 
-from . import SFREQ, Case
+from . import SFREQ, Case, in_speech_pairs
 
 
 def short_trials(gain=1.0, seed=0, n_trials=36):
@@ -25,15 +25,35 @@ def scorer():
     return PLVScorer(SFREQ, n_permutations=8, n_bootstraps=4, random_state=0)
 
 
+MEASURES = {"by_position": True, "transforms_pairs": True, "learned": lambda model, X, y: model.z_}
+
 CASES = [
-    Case(scorer(), short_trials, grid={"n_tapers": [3, 5]}),
     Case(
-        ENVNeuralTransformer(scorer()), conditions, brain=False, grid={"scorer__n_tapers": [3, 5]}
+        scorer(),
+        short_trials,
+        grid={"n_tapers": [3, 5]},
+        display=lambda model, X, y: viz.PLVDisplay.from_estimator(model),
+        **MEASURES,
+    ),
+    Case(
+        CoherenceScorer(SFREQ, n_permutations=8, random_state=0),
+        short_trials,
+        grid={"fmax": [4, 8]},
+        **MEASURES,
+    ),
+    Case(
+        ENVNeuralTransformer(scorer()),
+        conditions,
+        brain=False,
+        nested=in_speech_pairs,
+        grid={"scorer__n_tapers": [3, 5]},
+        display=lambda model, X, y: viz.PLVDisplay.from_estimator(model, X),
     ),
     Case(
         PsychometricRegressor(),
         scores,
         brain=False,
+        display=viz.PsychometricDisplay.from_estimator,
         grid={"floor": [None, "fit"]},
         # The checks' targets are neither proportions nor per cent.
         tabular=PsychometricRegressor(ceiling="fit", unit=None),

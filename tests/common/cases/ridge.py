@@ -1,4 +1,4 @@
-from sktrack import LaggedRidgeTRF, LaggedRidgeTRFCV, TrialScaler
+from sktrack import LaggedRidgeTRF, LaggedRidgeTRFCV, TrialScaler, viz
 
 from . import SFREQ, Case
 
@@ -13,12 +13,14 @@ ROWS_CANNOT_REPEAT = LAGS_NEED_NEIGHBOURS | {
 CASES = [
     Case(
         LaggedRidgeTRF(0, 0.2, SFREQ, direction="backward"),
+        display=lambda model, X, y: viz.TRFDisplay.from_estimator(model),
         grid={"alpha": [1.0, 1e4]},
         tabular=LaggedRidgeTRF(0, 0.1, 10),
         expected_failures=ROWS_CANNOT_REPEAT,
     ),
     Case(
         LaggedRidgeTRFCV(0, 0.2, SFREQ, direction="backward"),
+        n_groups=4,
         grid={"tmax": [0.1, 0.2]},
         tabular=LaggedRidgeTRFCV(0, 0.1, 10),
         expected_failures=ROWS_CANNOT_REPEAT,

@@ -7,10 +7,11 @@ from sktrack import (
     GainThresholdSRT,
     LaggedMatchedFilter,
     MultiDecoderSRT,
+    viz,
 )
 
 from ...intelligibility.plain_srt import small_cohort, small_tracking
-from . import Case
+from . import Case, in_listeners
 
 
 def cohort():
@@ -41,21 +42,27 @@ CASES = [
         GainThresholdSRT(estimator=LaggedMatchedFilter(0, 0.06)),
         cohort,
         brain=False,
+        nested=in_listeners,
+        display=lambda model, X, y: viz.GainCurveDisplay.from_estimator(model, X[0]),
         grid={"estimator__tmax": [0.02, 0.06]},
     ),
-    Case(small_tracking(), cohort, brain=False),
+    Case(small_tracking(), cohort, brain=False, nested=in_listeners),
     Case(BaselineAdjuster([-9, 0, np.inf]), table, brain=False, tabular=_AnyWidthAdjuster()),
     Case(ERFTransformer(), table, brain=False),
     Case(
         MultiDecoderSRT(small_tracking(training=("story",)), sigmas=[1, 3]),
         cohort,
         brain=False,
+        nested=in_listeners,
+        display=lambda model, X, y: viz.TrackingVectorDisplay.from_estimator(model, X[0]),
         grid={"C": [0.5, 1.0]},
     ),
     Case(
         CorrelationThresholdSRT(on_story),
         cohort_for_sigmoids,
         brain=False,
+        nested=in_listeners,
+        for_weights={"calibrate": True},
         grid={"feature": ["envelope", "onsets"]},
     ),
 ]
