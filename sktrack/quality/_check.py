@@ -148,10 +148,16 @@ def _check_listener(listener: ListenerData) -> tuple[dict[str, Any], Bunch]:
     row.update(z=z, p=float(stats.norm.sf(z)), latency=latency)
     if delayed:
         problems.append(_delay_problem(latency))
+    elif step := _find_shift(held_out, z, latency):
+        problems.append(shift_problem("all trials", step))
     elif z >= _TRACKS:
         problems += pairing_problems(held_out, gains, listener.positions.tolist())
     else:
-        problems.append(_explain_no_tracking(held_out, z))
+        problems.append(
+            f"There is no tracking above chance (z = {z:.1f}). Check that each trial is paired "
+            "with its stimulus and starts with it, that the two rates agree, and that the listener "
+            "heard the speech. If all is right, record for longer."
+        )
     return row, details
 
 
@@ -239,7 +245,7 @@ def _find_latency(eeg: Trials, speech: Trials, profile: LagProfile, z: float) ->
     the speech is moved accordingly.
     """
     # A weak response need not be the highest peak, so without tracking a few are tried.
-    peaks = profile.peaks(1 if z >= _TRACKS else _DELAYS_TRIED)
+    peaks = profile.peaks(1 if z >= _TRACKS_OTHERWISE else _DELAYS_TRIED)
     for latency in peaks:
         if _EARLIEST <= latency <= _LATEST:
             continue
@@ -269,13 +275,13 @@ def _delay_problem(latency: float) -> str:
     )
 
 
-def _explain_no_tracking(held_out: HeldOut, z: float) -> str:
-    for step in (1, -1) if len(set(held_out.stimuli)) > 1 else ():
+def _find_shift(held_out: HeldOut, z: float, latency: float) -> int:
+    """Return 1 or -1 if all trials follow the next or the previous stimulus, and else 0."""
+    is_plain = z >= _TRACKS_OTHERWISE and _EARLIEST <= latency <= _LATEST
+    if is_plain or len(set(held_out.stimuli)) < 2:
+        return 0
+    for step in (1, -1):
         moved = shifted_pair(held_out.eeg, held_out.speech, step)
-        if has_enough(moved[0]) and HeldOut(*moved).z() > _TRACKS_OTHERWISE:
-            return shift_problem("all trials", step)
-    return (
-        f"There is no tracking above chance (z = {z:.1f}). Check that each trial is paired with "
-        "its stimulus and starts with it, that the two rates agree, and that the listener heard "
-        "the speech. If all is right, record for longer."
-    )
+        if has_enough(moved[0]) and HeldOut(*moved).z() > max(_TRACKS_OTHERWISE, z + 1):
+            return step
+    return 0

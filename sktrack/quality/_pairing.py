@@ -32,7 +32,7 @@ def pairing_problems(held_out: HeldOut, gains: list[Gain], names: Sequence[int])
 
     evidence = _evidence_of_silence(gains)
     by_doubt = [k for k in np.argsort(-evidence).tolist() if k not in explained]
-    suspects = [k for k in by_doubt if gains[k].z < 2.5 and np.isfinite(gains[k].se)]
+    suspects = [k for k in by_doubt if gains[k].z < 3 and np.isfinite(gains[k].se)]
     for trial, stimulus in _better_matches(held_out, gains, suspects[:_MOST_SUSPECTS]).items():
         explained.add(trial)
         problems.append(

@@ -9,7 +9,7 @@ from ._survey import ChannelLevels
 # In clean EEG the largest channel has up to 3.3 times the median size. Between two listeners, a
 # channel's size relative to the others changes by a factor of up to 3.7.
 _LARGE, _GROWN = 8.0, 6.0
-# Where sizes spread widely by nature, as those of principal components do, an outlier must also
+# Where sizes spread widely by nature, as those of several bands do, an outlier must also
 # lie this many robust standard deviations above the median, in the logarithm.
 _OUTLIER = 4.0
 _MAD_TO_SD = 1.4826
@@ -33,12 +33,20 @@ def large_channels(sizes: Array, kinds: Array, limit: float = _LARGE) -> Array:
     """Return by what factor each channel exceeds its kind, and 0 for those within the limit."""
     relative = relative_to_kind(sizes, kinds)
     large = relative > limit
+    if large.any() and _are_components(sizes):
+        return np.zeros(len(sizes))
     for kind in np.unique(kinds[large]):
         members = (kinds == kind) & (relative > 0)
         distances = np.sort(np.abs(np.log(relative[members])))
         spread = _MAD_TO_SD * distances[(len(distances) - 1) // 2]
         large[members] &= np.log(relative[members]) > _OUTLIER * spread
     return relative * large
+
+
+def _are_components(sizes: Array) -> bool:
+    """Tell whether the channels come sorted by size, as principal components do."""
+    ranks = np.argsort(np.argsort(sizes))
+    return bool(len(sizes) > 5 and np.corrcoef(ranks, np.arange(len(sizes)))[0, 1] < -0.9)
 
 
 def grown_channels(now: ChannelLevels, fitted: ChannelLevels, kinds: Array) -> Array:

@@ -34,6 +34,7 @@ _RAMP_SECONDS = 0.25
 _SHORTEST_SECONDS = 8.0
 _MOST_VALUES = 2**25
 _MOST_FEATURES = 3
+_PROBES = 6  # whitened channels that stand for all
 # A sound card may delay a leak by this many seconds. The cortex needs longer.
 _AT_ONCE = 0.016
 # A response lasts about this long, and its filtered echoes reach as far.
@@ -88,11 +89,18 @@ class LagProfile:
         spectra = np.array([(brain_spectra * own.conj()).sum(axis=1) for own in sound_spectra])
         cross = fft.irfft(spectra * brain_gains * sound_gains[:, None], size)
 
-        # Near lag 0 the tapers overlap most, so chance alone gives more energy there.
-        windows = fft.rfft((taper.reshape(-1, size) * ramps) ** 2)
-        overlap = fft.irfft((abs(windows) ** 2).sum(axis=0), size)
-        cross = cross / np.sqrt(np.maximum(overlap, overlap[0] / 100))
+        # Chance gives more energy at lags where the loud parts of the two signals meet. Both are
+        # loud or faded out at the edges of a trial, which meet at lag 0.
+        probes = np.linspace(0, len(whitener) - 1, _PROBES).astype(int)
+        brain_power = (fft.irfft(brain_spectra[probes] * brain_gains[probes, None], size) ** 2).sum(
+            0
+        )
+        sound_power = fft.irfft(sound_spectra * sound_gains[:, None], size) ** 2
+        expected = _correlation(brain_power, sound_power)
+        cross = cross / np.sqrt(np.maximum(expected, expected.max() / 100))[:, None]
 
+        windows = (taper.reshape(-1, size) * ramps) ** 2
+        overlap = _correlation(windows, windows)
         cross = fft.fftshift(cross, axes=-1)
         enough = fft.fftshift(overlap) > overlap[0] / 10
         lags = (np.arange(size) - size // 2) / rate
@@ -271,6 +279,11 @@ def _spectra(signal: Array, ramps: Array) -> Array:
     segments = signal.reshape(len(signal), -1, len(ramps))
     segments *= ramps
     return fft.rfft(segments)
+
+
+def _correlation(a: Array, b: Array) -> Array:
+    """Return the circular cross-correlation of (..., n_segments, size), summed over segments."""
+    return fft.irfft((fft.rfft(a) * fft.rfft(b).conj()).sum(axis=-2), a.shape[-1])
 
 
 def _flattener(spectra: Array) -> tuple[Array, Array]:
