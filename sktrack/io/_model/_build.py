@@ -20,7 +20,8 @@ class UnknownNameError(ValueError):
 
 def known(name: str) -> Any:
     """Return the class or function of a name, or raise UnknownNameError."""
-    if (found := resolve(name)) is None:
+    found = resolve(name)
+    if found is None:
         raise UnknownNameError(name)
     return found
 
@@ -52,15 +53,16 @@ def _acts_as_code(cls: type, key: str, value: Any) -> bool:
     """Tell whether an attribute would hide a method, or pass for one."""
     if key.startswith("__") or key == "_metadata_request":
         return True
-    own = inspect.getattr_static(cls, key, None)
+    of_class = inspect.getattr_static(cls, key, None)
     # A property cannot be hidden, and a cached one is meant to be.
-    if callable(own) or (
-        hasattr(own, "__get__") and not isinstance(own, property | cached_property)
-    ):
+    is_property = isinstance(of_class, property | cached_property)
+    if callable(of_class) or (hasattr(of_class, "__get__") and not is_property):
         return True
+    if not callable(value):
+        return False
     # A function is data only as a parameter, such as a scorer, or as a result of fit.
-    fitted = key.endswith("_") or (key.startswith("_") and is_dataclass(value))
-    return callable(value) and not fitted and key not in inspect.signature(cls).parameters
+    is_fitted_state = key.endswith("_") or (key.startswith("_") and is_dataclass(value))
+    return not is_fitted_state and key not in inspect.signature(cls).parameters
 
 
 def _scorer(estimator: Any, scoring: Any) -> Any:

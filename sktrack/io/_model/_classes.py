@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 
 from ..._core import NEED_TORCH
 
+# Dataclasses in fitted state, and their modules.
 # A file holds the key, so a class may move as long as its key stays.
 _RECORDS = {
     "sktrack.Cap": "sktrack.trf._matched._robust",
@@ -37,11 +38,16 @@ _SKLEARN_PACKAGES = (
     "preprocessing",
     "svm",
 )
+# A file can name all the estimators and splitters of these packages.
 _PACKAGES = {
-    "sktrack": None,
-    "sktrack.model_selection": None,
-    **{f"sklearn.{package}": None for package in _SKLEARN_PACKAGES},
-    "mne.decoding": ("Scaler", "UnsupervisedSpatialFilter", "Vectorizer"),
+    "sktrack",
+    "sktrack.model_selection",
+    *(f"sklearn.{package}" for package in _SKLEARN_PACKAGES),
+}
+_OF_MNE = {
+    "mne.decoding.Scaler",
+    "mne.decoding.UnsupervisedSpatialFilter",
+    "mne.decoding.Vectorizer",
 }
 _SCORE_FUNCTIONS = ("chi2", "f_classif", "f_regression", "r_regression")
 
@@ -51,29 +57,47 @@ def resolve(name: str) -> Any:
     package, _, attribute = name.rpartition(".")
     if name in _RECORDS:
         return getattr(import_module(_RECORDS[name]), attribute)
+    if name in _OF_MNE:
+        return getattr(import_module(package), attribute)
     if package == "numpy":
-        found = vars(np).get(attribute)
-        is_type = inspect.isclass(found) and issubclass(found, np.number | np.bool_)
-        return found if is_type or isinstance(found, np.ufunc) else None
-    if package not in _PACKAGES or attribute.startswith("_"):
-        return None
+        return _from_numpy(attribute)
+    if package in _PACKAGES and not attribute.startswith("_"):
+        return _from_package(package, attribute)
+    return None
+
+
+def _from_numpy(attribute: str) -> Any:
+    """Return one of NumPy's ufuncs or types of number, or None."""
+    found = vars(np).get(attribute)
+    if isinstance(found, np.ufunc):
+        return found
+    if inspect.isclass(found) and issubclass(found, np.number | np.bool_):
+        return found
+    return None
+
+
+def _from_package(package: str, attribute: str) -> Any:
+    """Return an estimator's or splitter's class, or a function that scores features, or None."""
     module = import_module(package)
     # Without torch its estimators are not listed, and asking for one says how to install it.
-    if attribute not in (_PACKAGES[package] or {*dir(module), *NEED_TORCH.get(package, ())}):
+    if attribute not in dir(module) and attribute not in NEED_TORCH.get(package, ()):
         return None
     found = getattr(module, attribute)
-    if _PACKAGES[package] or attribute in _SCORE_FUNCTIONS:
+    if attribute in _SCORE_FUNCTIONS:
         return found
     if not inspect.isclass(found) or inspect.isabstract(found):
         return None
-    return found if issubclass(found, BaseEstimator) or hasattr(found, "get_n_splits") else None
+    if issubclass(found, BaseEstimator) or hasattr(found, "get_n_splits"):
+        return found
+    return None
 
 
 def name_of(item: Any) -> str | None:
     """Return the name under which a class or function is stored, or None if it cannot be."""
     attribute = getattr(item, "__name__", "")
-    path = getattr(item, "__module__", None) or "numpy"
-    for package in (path.split(".")[0], ".".join(path.split(".")[:2])):
+    module = getattr(item, "__module__", None) or "numpy"  # a ufunc may not name its module
+    library, *subpackages = module.split(".")
+    for package in (library, ".".join([library, *subpackages[:1]])):
         if resolve(f"{package}.{attribute}") is item:
             return f"{package}.{attribute}"
     return None

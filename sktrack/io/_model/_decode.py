@@ -7,7 +7,7 @@ and every copy of an array counts against the memory that the caller allows.
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ from ._build import build, known
 from ._info import info_from_arrays
 
 # What pandas may take for one value, and MNE for one byte of a FIF file.
-_PER_VALUE, _PER_FIF_BYTE = 64, 64
+_PER_VALUE = 64
+_PER_FIF_BYTE = 64
 # What an object takes beyond its entry in the manifest.
 _PER_OBJECT = 4000
 
@@ -34,8 +35,11 @@ def decode(value: Any, array: Callable[[int], Array], max_bytes: float = math.in
 
 
 class _Decoder:
+    """Decodes the values of one file, and counts the memory that they take."""
+
     def __init__(self, array: Callable[[int], Array], max_bytes: float) -> None:
-        self._array, self._left = array, max_bytes
+        self._read_array = array
+        self._bytes_left = max_bytes
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):
@@ -44,22 +48,30 @@ class _Decoder:
             return value
         ((kind, content),) = value.items()
         if kind == "array":
-            return self._array(content)
+            return self._read_array(content)
         if kind == "object":
-            name, state, requests = content
-            self._spend(_PER_OBJECT)
-            return build(name, {key: self.decode(item) for key, item in state.items()}, requests)
-        whole = kind in _FROM_WHOLE
-        make, *types = (_FROM_WHOLE if whole else _FROM_PARTS)[kind]
-        parts = [self.decode(item) for item in ([content] if whole else _checked(content, list))]
-        parts = [_checked(part, allowed) for part, allowed in zip(parts, types, strict=True)]
+            return self._object(*content)
+        return self._from_parts(kind, content)
+
+    def _object(self, name: str, attributes: dict[str, Any], requests: dict[str, Any]) -> Any:
+        self._spend(_PER_OBJECT)
+        state = {key: self.decode(item) for key, item in attributes.items()}
+        return build(name, state, requests)
+
+    def _from_parts(self, kind: str, content: Any) -> Any:
+        recipe = _RECIPES[kind]
+        if len(recipe.types) == 1:  # a single part is stored without a list around it
+            content = [content]
+        parts = self.decode(_checked(content, list))
+        for part, allowed in zip(parts, recipe.types, strict=True):
+            _checked(part, allowed)
         if kind not in _PLAIN:
             self._spend(_PER_OBJECT + _cost(kind, parts))
-        return make(*parts)
+        return recipe.make(*parts)
 
     def _spend(self, n_bytes: float) -> None:
-        self._left -= n_bytes
-        if self._left < 0:
+        self._bytes_left -= n_bytes
+        if self._bytes_left < 0:
             raise TooLargeError
 
 
@@ -71,17 +83,23 @@ def _checked(value: Any, allowed: Any) -> Any:
 
 def _cost(kind: str, parts: list[Any]) -> int:
     """Return the most that copies of the arrays among some parts can take."""
+    if kind == "objects":  # its items are not copied
+        return 0
     if kind == "masked":
         return sum(part.size for part in parts)
     if kind == "frame":  # each column is stretched to the index
-        return _PER_VALUE * len(parts[2]) * (1 + len(parts[0]))
-    flat = [item for part in parts for item in (part if isinstance(part, list) else [part])]
-    arrays = [item for item in flat if isinstance(item, np.ndarray | pd.Series | pd.Index)]
+        columns, _, index = parts
+        return _PER_VALUE * len(index) * (1 + len(columns))
+    items = []
+    for part in parts:
+        if isinstance(part, list):
+            items.extend(part)
+        else:
+            items.append(part)
+    arrays = [item for item in items if isinstance(item, np.ndarray | pd.Series | pd.Index)]
     if kind == "info":
-        return _PER_FIF_BYTE * sum(item.nbytes for item in arrays)
-    if kind == "objects":
-        return 0
-    return sum(item.nbytes + _PER_VALUE * max((item.size, *item.shape)) for item in arrays)
+        return _PER_FIF_BYTE * sum(array.nbytes for array in arrays)
+    return sum(array.nbytes + _PER_VALUE * max((array.size, *array.shape)) for array in arrays)
 
 
 def _hashed(keys: list[Any]) -> list[Any]:
@@ -97,8 +115,9 @@ def _dict(pairs: list[Any]) -> dict[Any, Any]:
 
 
 def _bunch(pairs: list[Any]) -> Bunch:
+    items = _dict(pairs)
     # Its items are its attributes, so with a function it could pass for an estimator.
-    if any(map(callable, (items := _dict(pairs)).values())):
+    if any(callable(value) for value in items.values()):
         raise TypeError("a Bunch that holds a function")
     return Bunch(**items)
 
@@ -106,7 +125,9 @@ def _bunch(pairs: list[Any]) -> Bunch:
 def _scalar(dtype: str, value: Any) -> Any:
     if np.dtype(dtype).kind not in "biufUMm":
         raise ValueError(f"a scalar of type {dtype}")
-    return np.str_(value) if np.dtype(dtype).kind == "U" else np.array(value, dtype)[()]
+    if np.dtype(dtype).kind == "U":  # without its stated length, which could be any
+        return np.str_(value)
+    return np.array(value, dtype)[()]
 
 
 def _objects(shape: list[Any], items: list[Any]) -> Array:
@@ -131,7 +152,9 @@ def _categorical(codes: Array, categories: pd.Index, ordered: bool) -> pd.Series
 
 
 def _index(levels: list[Any], names: list[Any]) -> pd.Index:
-    if len([_checked(level, pd.Series) for level in levels]) > 1:
+    for level in levels:
+        _checked(level, pd.Series)
+    if len(levels) > 1:
         return pd.MultiIndex.from_arrays(levels, names=names)
     return pd.Index(levels[0], dtype=levels[0].dtype, name=names[0])
 
@@ -144,13 +167,17 @@ def _series(column: pd.Series, index: pd.Index, name: Any) -> pd.Series:
 
 def _frame(columns: list[Any], labels: pd.Index, index: pd.Index) -> pd.DataFrame:
     numbered = {k: _checked(column, pd.Series) for k, column in enumerate(columns)}
-    return pd.DataFrame(numbered, index=range(len(index))).set_axis(labels, axis=1).set_axis(index)
+    frame = pd.DataFrame(numbered, index=range(len(index)))
+    return frame.set_axis(labels, axis=1).set_axis(index)
 
 
 def _random_state(state: tuple[Any, ...]) -> np.random.RandomState:
-    generator = np.random.RandomState()
-    if _checked(state[1], np.ndarray).shape != (624,) or not 0 <= _checked(state[2], int) <= 624:
+    # The Mersenne Twister has 624 words, and a position among them that NumPy does not check.
+    words = _checked(state[1], np.ndarray)
+    position = _checked(state[2], int)
+    if words.shape != (624,) or not 0 <= position <= 624:
         raise ValueError("a random state of the wrong size")
+    generator = np.random.RandomState()
     generator.set_state(state)
     return generator
 
@@ -161,32 +188,36 @@ def _generator(state: dict[str, Any]) -> np.random.Generator:
     return generator
 
 
+class _Recipe(NamedTuple):
+    """The function that makes a kind of value, and the type of each of its arguments."""
+
+    make: Callable[..., Any]
+    types: list[Any]
+
+
 _NUMBER = int | float
-# The function that makes each kind, and the type of each of its arguments.
-_FROM_WHOLE: dict[str, tuple[Any, ...]] = {
-    "float": (float, str),
-    "tuple": (tuple, list),
-    "set": (lambda items: set(_hashed(items)), list),
-    "frozenset": (lambda items: frozenset(_hashed(items)), list),
-    "dict": (_dict, list),
-    "bunch": (_bunch, list),
-    "path": (Path, str),
-    "random_state": (_random_state, tuple),
-    "generator": (_generator, dict),
-    "named": (known, str),
-}
-_FROM_PARTS: dict[str, tuple[Any, ...]] = {
-    "range": (range, int, int, int),
-    "slice": (slice, object, object, object),
-    "scalar": (_scalar, str, _NUMBER | str | None),
-    "masked": (np.ma.MaskedArray, np.ndarray, np.ndarray),
-    "objects": (_objects, list, list),
-    "column": (_column, np.ndarray, str),
-    "categorical": (_categorical, np.ndarray, pd.Index, bool),
-    "index": (_index, list, list),
-    "series": (_series, pd.Series, pd.Index, object),
-    "frame": (_frame, list, pd.Index, pd.Index),
-    "info": (info_from_arrays, np.ndarray, np.ndarray),
+_RECIPES = {
+    "float": _Recipe(float, [str]),
+    "tuple": _Recipe(tuple, [list]),
+    "set": _Recipe(lambda items: set(_hashed(items)), [list]),
+    "frozenset": _Recipe(lambda items: frozenset(_hashed(items)), [list]),
+    "dict": _Recipe(_dict, [list]),
+    "bunch": _Recipe(_bunch, [list]),
+    "path": _Recipe(Path, [str]),
+    "random_state": _Recipe(_random_state, [tuple]),
+    "generator": _Recipe(_generator, [dict]),
+    "named": _Recipe(known, [str]),
+    "range": _Recipe(range, [int, int, int]),
+    "slice": _Recipe(slice, [object, object, object]),
+    "scalar": _Recipe(_scalar, [str, _NUMBER | str | None]),
+    "masked": _Recipe(np.ma.MaskedArray, [np.ndarray, np.ndarray]),
+    "objects": _Recipe(_objects, [list, list]),
+    "column": _Recipe(_column, [np.ndarray, str]),
+    "categorical": _Recipe(_categorical, [np.ndarray, pd.Index, bool]),
+    "index": _Recipe(_index, [list, list]),
+    "series": _Recipe(_series, [pd.Series, pd.Index, object]),
+    "frame": _Recipe(_frame, [list, pd.Index, pd.Index]),
+    "info": _Recipe(info_from_arrays, [np.ndarray, np.ndarray]),
 }
 # These take no more than their entries in the manifest, which are counted already.
 _PLAIN = {"float", "tuple", "set", "frozenset", "dict", "named", "range", "slice", "scalar"}

@@ -31,7 +31,9 @@ class Encoder:
         if value is None or kind in (bool, int, str):
             return value
         if kind is float:
-            return value if math.isfinite(value) else {"float": str(value)}
+            if math.isfinite(value):
+                return value
+            return {"float": str(value)}
         if kind is list:
             return self._each(value, where)
         if kind in _CONTAINERS:
@@ -73,6 +75,7 @@ class Encoder:
             return {"masked": self._each((value.data, np.ma.getmaskarray(value)), where)}
         if value.dtype.hasobject:
             return {"objects": [list(value.shape), self._each(value.ravel(), where)]}
+        # An array that several attributes share is stored once.
         if id(value) not in self._positions:
             self._positions[id(value)] = len(self.arrays)
             self.arrays.append(value)
@@ -91,9 +94,8 @@ class Encoder:
     def _column(self, column: Any, where: str) -> Any:
         if isinstance(column.dtype, pd.CategoricalDtype):
             values = column.array
-            return {
-                "categorical": self._each((values.codes, values.categories, values.ordered), where)
-            }
+            parts = (values.codes, values.categories, values.ordered)
+            return {"categorical": self._each(parts, where)}
         if isinstance(column.dtype, np.dtype):
             return {"column": [self.encode(column.to_numpy(), where), column.dtype.name]}
         values = column.to_numpy(object, na_value=None)

@@ -63,7 +63,8 @@ def save_model(estimator: Any, path: str | PathLike[str]) -> None:
             f"estimator is a {type(estimator).__name__}. The call is save_model(estimator, path)."
         )
     check_is_fitted(estimator)
-    path, encoder = Path(path).expanduser().resolve(), Encoder()
+    path = Path(path).expanduser().resolve()
+    encoder = Encoder()
     libraries = {name: version(name) for name in ("scikit-learn", "numpy", "mne")}
     manifest = {
         "format": FORMAT,
@@ -76,11 +77,7 @@ def save_model(estimator: Any, path: str | PathLike[str]) -> None:
     unfinished = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with _create_like(unfinished, path) as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, allow_nan=False))
-                for number, array in enumerate(encoder.arrays):
-                    with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
-                        npy.write_array(member, array, (2, 0), allow_pickle=False)
+            _write_archive(file, manifest, encoder.arrays)
             file.flush()
             os.fsync(file.fileno())
         unfinished.replace(path)
@@ -88,12 +85,21 @@ def save_model(estimator: Any, path: str | PathLike[str]) -> None:
         unfinished.unlink(missing_ok=True)
 
 
+def _write_archive(file: BinaryIO, manifest: dict[str, Any], arrays: list[Array]) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, allow_nan=False))
+        for number, array in enumerate(arrays):
+            with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, array, (2, 0), allow_pickle=False)
+
+
 def _create_like(path: Path, earlier: Path) -> BinaryIO:
     """Create a file that is at no time open to more people than an earlier one, if there is any."""
     if not earlier.exists():
         return path.open("xb")
     old = earlier.stat()
-    file, mode = open(path, "xb", opener=partial(os.open, mode=0o600)), stat.S_IMODE(old.st_mode)  # noqa: SIM115
+    mode = stat.S_IMODE(old.st_mode)
+    file = open(path, "xb", opener=partial(os.open, mode=0o600))  # noqa: SIM115
     try:
         if path.stat().st_gid != old.st_gid:
             os.chown(path, -1, old.st_gid)
@@ -124,8 +130,9 @@ def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
             raise ValueError(f"{path} is not a sktrack model file. Those come from save_model.")
         try:
             with zipfile.ZipFile(file) as archive:
-                manifest, left = _read_manifest(archive, max_bytes)
-                model = decode(manifest["model"], cache(partial(_read_array, archive)), left)
+                manifest, bytes_left = _read_manifest(archive, max_bytes)
+                read_array = cache(partial(_read_array, archive))
+                model = decode(manifest["model"], read_array, bytes_left)
         except TooLargeError:
             raise ValueError(
                 f"{path} is too large: it needs more memory than max_bytes, {max_bytes:,.0f}. "
@@ -160,15 +167,16 @@ def _read_manifest(archive: zipfile.ZipFile, max_bytes: float) -> tuple[dict[str
     foreign = "is not a sktrack model file. Those come from save_model."
     if _MANIFEST not in archive.namelist():
         raise _RefusedError(foreign)
-    members, stated = archive.infolist(), archive.getinfo(_MANIFEST).file_size
-    size = sum(member.file_size for member in members) + _PER_JSON_BYTE * stated
+    members = archive.infolist()
+    manifest_size = archive.getinfo(_MANIFEST).file_size
+    size = sum(member.file_size for member in members) + _PER_JSON_BYTE * manifest_size
     if size > max_bytes:
         raise TooLargeError
     # Only these are unpacked in steps, so that a member cannot exceed the size that it states.
     if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         raise ValueError("an unusual compression")
     with archive.open(_MANIFEST) as member:
-        manifest = parse_json(member.read(stated + 1).decode(), _MANIFEST)
+        manifest = parse_json(member.read(manifest_size + 1).decode(), _MANIFEST)
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise _RefusedError(foreign)
     if manifest["version"] > FORMAT_VERSION:
@@ -189,11 +197,10 @@ def _read_array(archive: zipfile.ZipFile, number: int) -> Array:
         member.seek(npy.MAGIC_LEN)
         shape, _, dtype = npy.read_array_header_2_0(member)
         n_bytes = math.prod(shape) * max(dtype.itemsize, 1)
-        if (
-            dtype.hasobject
-            or member.tell() + n_bytes != entry.file_size
-            or max(shape, default=0) > max(n_bytes, 10**6)
-        ):
+        fills_the_member = member.tell() + n_bytes == entry.file_size
+        # An empty array takes no bytes, however long its other axes are.
+        has_endless_axis = max(shape, default=0) > max(n_bytes, 10**6)
+        if dtype.hasobject or not fills_the_member or has_endless_axis:
             raise ValueError(f"{entry.filename} does not hold the numbers that it announces")
         member.seek(0)
         return npy.read_array(member, allow_pickle=False)
