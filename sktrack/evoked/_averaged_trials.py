@@ -287,8 +287,8 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
         data, intact = check_epochs(self, X, reset=reset)
         if reset:
             self.type_gains_ = _type_gains(data, intact, self.channels_in_)
-        if (gains := getattr(self, "type_gains_", None)) is not None:
-            data = data * gains[:, None].astype(data.dtype)
+        if self.type_gains_ is not None:
+            data = data * self.type_gains_[:, None].astype(data.dtype)
         return data.reshape(len(data), -1) if self.flatten_ else data, intact
 
     def _check_labelled(

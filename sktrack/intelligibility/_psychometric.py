@@ -130,7 +130,7 @@ class PsychometricRegressor(RegressorMixin, BaseEstimator):
         scores = column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"))
         check_consistent_length(scores, predicted)
         weights = check_weights(sample_weight, len(scores), "condition")
-        return r_squared(scores, predicted, weights, getattr(self, "_targets", None))
+        return r_squared(scores, predicted, weights, self._targets)
 
     def inverse(self, y: ArrayLike) -> Array:
         """Return the measure at which the curve reaches some intelligibility.

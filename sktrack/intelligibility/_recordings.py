@@ -82,15 +82,17 @@ def check_recording(
     n_lags: int,
     order: Channels,
     hashed: bool,
-    first_release: bool = False,
+    project: bool = True,
+    fingerprint_skips_marks: bool = True,
 ) -> CheckedRecording:
     """Check a recording that messages call ``name``; ``hashed`` asks for its digest.
 
-    A model of the ``first_release`` knows its listeners with their artefacts, and no projectors.
+    ``project`` applies the pending projectors of a Raw. With ``fingerprint_skips_marks``, the
+    values of marked samples have no part in recognising the recording.
     """
     if not isinstance(recording, Recording):
         raise TypeError(f"Expected a Recording for {name}, but found {type(recording).__name__}.")
-    trials = read_eeg(recording.eeg, name, not first_release).in_order_of(order)
+    trials = read_eeg(recording.eeg, name, project).in_order_of(order)
     resolve_sfreq(sfreq, trials)
     given, marks = _check_speech(recording.speech, name, features, trials[0].shape)
     trials = replace(trials, flags=trials.flags_with([marks]))
@@ -103,17 +105,23 @@ def check_recording(
             f"span {n_lags}. Use a longer recording, or smaller max_lags, which are in seconds."
         )
     segments = sentence_samples(recording.sentences, name, eeg.shape[1], sfreq)
-    as_given = first_release and np.isfinite(trials[0]).all() and np.isfinite(given).all()
+    if not fingerprint_skips_marks and np.isfinite(trials[0]).all() and np.isfinite(given).all():
+        sketches = fingerprint(trials[0], given, segments)
+    else:
+        sketches = fingerprint(eeg, speech, segments)
+    digest = None
+    if hashed:
+        digest = _digest(eeg, speech, segments, flags)
     checked = CheckedRecording(
-        name,
-        recording.eeg,
-        speech,
-        segments,
-        flags,
-        Channels(trials.n_channels, trials.channels.names),
-        not first_release,
-        fingerprint(trials[0], given, segments) if as_given else fingerprint(eeg, speech, segments),
-        _digest(eeg, speech, segments, *([] if flags is None else [flags])) if hashed else None,
+        name=name,
+        eeg=recording.eeg,
+        speech=speech,
+        segments=segments,
+        flags=flags,
+        channels=Channels(trials.n_channels, trials.channels.names),
+        project=project,
+        fingerprint=sketches,
+        digest=digest,
     )
     if not checked.n_sentences:
         raise ValueError(f"Every sentence of {name} is marked as bad. Leave the listener out.")
@@ -180,9 +188,11 @@ def sentence_samples(sentences: Any, name: str, n_times: int, sfreq: float) -> A
     return segments
 
 
-def _digest(*arrays: Array) -> str:
+def _digest(*arrays: Array | None) -> str:
     digest = hashlib.sha256()
     for array in arrays:
+        if array is None:
+            continue
         digest.update(f"{array.shape}{array.dtype}".encode())
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()

@@ -1,5 +1,6 @@
 """R² and intervals for regressors whose sample is a listener or a condition."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,36 @@ from .._core import Array, check_number, warn
 from ..exceptions import ValidityWarning
 
 
-def describe_targets(y: Array, weights: Array | None) -> tuple[float, float]:
-    """Return the mean and the variance of the training targets."""
+@dataclass(frozen=True)
+class TrainingTargets:
+    """What a model keeps of the targets in ``fit``, to score a single sample."""
+
+    mean: float
+    variance: float
+
+
+def describe_targets(y: Array, weights: Array | None) -> TrainingTargets:
+    """Return the weighted mean and variance of some targets."""
     mean = np.average(y, weights=weights)
-    return float(mean), float(np.average((y - mean) ** 2, weights=weights))
+    variance = np.average((y - mean) ** 2, weights=weights)
+    return TrainingTargets(float(mean), float(variance))
 
 
-def r_squared(y: Array, predicted: Array, weights: Array | None, training: Any) -> float:
+def r_squared(
+    y: Array, predicted: Array, weights: Array | None, training: TrainingTargets | None
+) -> float:
     """Return R². Where ``y`` does not vary, as in one sample, take the variance in training.
 
     ``training`` is what :func:`describe_targets` gave, or None if there were no targets.
     """
     error = np.average((y - predicted) ** 2, weights=weights)
-    counted = y if weights is None else y[weights > 0]
+    counted = y
+    if weights is not None:
+        counted = y[weights > 0]
     if np.ptp(counted):
-        return float(1 - error / describe_targets(y, weights)[1])
-    if training is not None and training[1] > 0:
-        return float(1 - error / training[1])
+        return float(1 - error / describe_targets(y, weights).variance)
+    if training is not None and training.variance > 0:
+        return float(1 - error / training.variance)
     if len(counted) > 1:
         return float(error == 0)  # as scikit-learn has it
     warn(
@@ -37,6 +51,7 @@ def r_squared(y: Array, predicted: Array, weights: Array | None, training: Any) 
 
 def check_confidence(confidence: Any) -> float:
     """Return the share of listeners that an interval is to cover."""
-    if (checked := check_number(confidence, "confidence", above=0)) >= 1:
+    checked = check_number(confidence, "confidence", above=0)
+    if checked >= 1:
         raise ValueError(f"confidence must be below 1, such as 0.9, but is {checked:g}.")
     return checked

@@ -150,9 +150,12 @@ class CorrelationThresholdSRT(ListenerRegressor):
         predicted = self.predict(X)
         srt = check_srt(y, [listener.id for listener in as_listeners(X)])
         weights = check_weights(sample_weight, len(srt), "listener")
-        training, (mean, variance) = getattr(self, "_targets", None), describe_targets(srt, weights)
-        guess = training[0] if training and variance < 1e-20 else mean
-        return r_squared(srt, np.where(np.isnan(predicted), guess, predicted), weights, training)
+        scored = describe_targets(srt, weights)
+        guess = scored.mean
+        if scored.variance < 1e-20 and self._targets is not None:
+            guess = self._targets.mean
+        predicted = np.where(np.isnan(predicted), guess, predicted)
+        return r_squared(srt, predicted, weights, self._targets)
 
     def _default_inner(self) -> NeuralTracking:
         return NeuralTracking(

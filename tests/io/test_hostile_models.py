@@ -1,6 +1,7 @@
 """A model file from anyone is safe to load."""
 
 import json
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from sktrack import LaggedRidgeTRF
 from sktrack.io import load_model, save_model
+from sktrack.io._model._classes import resolve
 
 from .test_limits import capped, linux_only
 
@@ -80,6 +82,53 @@ def test_nothing_from_a_file_is_called_or_hides_a_method(tmp_path, monkeypatch, 
     with pytest.raises(ValueError, match="damaged"):
         load_model(craft(tmp_path / "a", state, requests))
     assert not calls
+
+
+MANY = [{"array": 0}] * 300
+HOLDS_MANY = {"object": ["sktrack.TrialScaler", {"per_trial": MANY}, {}]}
+SEARCH = "sklearn.model_selection.GridSearchCV"
+
+
+@pytest.mark.parametrize("array", [np.array(["\0x" * 20_000]), np.ones((6,) * 5, bool)])
+@pytest.mark.parametrize(
+    ("name", "state"),
+    [
+        ("sklearn.svm.SVC", {"_sklearn_version": MANY}),
+        (SEARCH, {"cv_results_": 1, "scoring": None, "estimator": HOLDS_MANY}),
+        ("sktrack.TrialScaler", {"a_": {"generator": {"dict": [["bit_generator", MANY]]}}}),
+        ("sktrack.TrialScaler", {"a_": {"random_state": {"tuple": [MANY, {"array": 0}, 0]}}}),
+    ],
+)
+def test_no_message_prints_more_than_max_bytes(tmp_path, recwarn, name, state, array):
+    path = craft(tmp_path / "a", state, arrays=[array], name=name)
+    resolve(name)  # importing is no part of loading
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="too large|damaged"):
+            load_model(path, max_bytes=2e6)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 2e6
+    assert not recwarn
+
+
+@pytest.mark.parametrize(
+    ("name", "state"),
+    [
+        ("sklearn.svm.SVC", {"_sklearn_version": {"array": 0}}),
+        ("sklearn.svm.SVC", {"_sklearn_version": "1" * 10_000}),
+        (SEARCH, {"cv_results_": 1, "scoring": None, "estimator": HOLDS_MANY}),
+        ("sktrack.TrialScaler", {"a_": {"x" * 10_000: 0}}),
+        ("x" * 10_000, {}),
+    ],
+    ids=["array", "version", "estimator", "kind", "class"],
+)
+def test_messages_stay_short_whatever_the_limit(tmp_path, recwarn, name, state):
+    with pytest.raises(ValueError, match="damaged|does not build") as caught:
+        load_model(craft(tmp_path / "a", state, arrays=[np.zeros(999)], name=name))
+    assert len(str(caught.value)) < 700
+    assert all(len(str(warning.message)) < 700 for warning in recwarn)
 
 
 def test_lack_of_memory_is_not_damage(tmp_path, monkeypatch):

@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -32,9 +32,8 @@ from sktrack.datasets import make_srt_cohort, make_tracking
 from sktrack.io import load_model, save_model
 from sktrack.io._model._decode import decode
 from sktrack.io._model._encode import Encoder
+from sktrack.io._model._migrations import FORMAT_VERSION
 from sktrack.metrics import spearman_scorer
-
-from .stored import FOLDER
 
 DATA = make_tracking(2, 2, 5, n_channels=4, random_state=0)
 PAIR = DATA.eeg, DATA.envelope
@@ -221,8 +220,9 @@ def test_foreign_files(path):
 
 
 def test_a_newer_file(path):
-    rewrite(path, "manifest.json", lambda text: text.replace(b'"version": 1', b'"version": 2'))
-    with pytest.raises(ValueError, match="version 2.*Upgrade sktrack"):
+    stated, newer = (b'"version": %d' % v for v in (FORMAT_VERSION, FORMAT_VERSION + 1))
+    rewrite(path, "manifest.json", lambda text: text.replace(stated, newer))
+    with pytest.raises(ValueError, match=f"version {FORMAT_VERSION + 1}.*Upgrade sktrack"):
         load_model(path)
 
 
@@ -248,8 +248,36 @@ def test_only_known_classes_are_built(path, name):
         load_model(path)
 
 
-def test_a_file_from_before_a_parameter_gets_the_behaviour_of_its_time():
-    model = load_model(FOLDER / "MultiDecoderSRT.sktrack")
-    assert (model.mu, model.standardize) == ("block", True)
-    assert load_model(FOLDER / "WordSurprisal.sktrack").keep_start is False
-    assert load_model(FOLDER / "WordFeatures.sktrack").skip_bracketed is False
+@pytest.mark.parametrize("version", [b"0", b"1.5", b'"1"', b"true"])
+def test_a_version_that_is_no_format_is_damage(path, version):
+    stated = b'"version": %d' % FORMAT_VERSION
+    rewrite(path, "manifest.json", lambda text: text.replace(stated, b'"version": ' + version))
+    with pytest.raises(ValueError, match="damaged.*version"):
+        load_model(path)
+
+
+def test_a_loaded_search_routes_as_the_saved_one(tmp_path):
+    with sklearn.config_context(enable_metadata_routing=True):
+        folds = GroupKFold(2).set_split_request(groups="listener")
+        scorer = spearman_scorer.set_score_request(sample_weight="trust")
+        search = GridSearchCV(decoder(), {"alpha": [1.0]}, cv=folds, scoring=scorer)
+        metadata = {"listener": DATA.subject, "trust": np.array([1.0, 0.0, 3.0, 1.0])}
+        save_model(search.fit(*PAIR, **metadata), tmp_path / "search")
+        assert (
+            load_model(tmp_path / "search").fit(*PAIR, **metadata).best_score_ == search.best_score_
+        )
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "parameter"),
+    [
+        (LeaveOneGroupOut(), "split", "groups"),
+        (StandardScaler(), "inverse_transform", "copy"),
+        (StandardScaler(), "partial_fit", "sample_weight"),
+    ],
+)
+def test_requests_of_every_method_are_kept(owner, method, parameter):
+    with sklearn.config_context(enable_metadata_routing=True):
+        getattr(owner, f"set_{method}_request")(**{parameter: "alias"})
+    routing = through_json(owner).get_metadata_routing()
+    assert getattr(routing, method).requests[parameter] == "alias"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -96,8 +96,6 @@ class MultiDecoderSRT(ListenerRegressor):
     ['specific', 'independent']
     """
 
-    _before_added: ClassVar = {"standardize": True}
-
     def __init__(
         self,
         tracking: NeuralTracking | None = None,
@@ -187,7 +185,7 @@ class MultiDecoderSRT(ListenerRegressor):
         """Return R². For a single listener it takes the variance of the SRTs in ``fit``."""
         predicted = self.predict(X)
         srt = check_srt(y, [listener.id for listener in as_listeners(X)])
-        training = describe_targets(self.srt_, getattr(self, "sample_weight_", None))
+        training = describe_targets(self.srt_, self.sample_weight_)
         return r_squared(
             srt, predicted, check_weights(sample_weight, len(srt), "listener"), training
         )
@@ -223,7 +221,7 @@ class MultiDecoderSRT(ListenerRegressor):
         confidence = check_confidence(confidence)
         erf, svr = self.pipeline_["erf"], self.pipeline_["svr"]
         model = Regression(np.array([erf.sigma]), erf.mu, erf.block_size, svr.C, svr.epsilon, None)
-        weights = getattr(self, "sample_weight_", None)
+        weights = self.sample_weight_
         model = replace(model, weights=weights, standardize=erf.standardize)
         seen, new = (np.asarray(self._adjusted(listeners)) for listeners in (None, X))
         intervals = jackknife_plus(model, seen, self.srt_, new, confidence)

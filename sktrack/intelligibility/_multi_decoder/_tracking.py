@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, validation
 
 from ..._core import Array, check_memory, check_number
-from ..._input import Channels, Listener, applies_projectors
+from ..._input import Channels, Listener
 from .._cohort import (
     CheckedListener,
     as_listeners,
@@ -138,7 +138,9 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         ids, prints = [x.id for x in cohort], np.array([fingerprints(x) for x in cohort])
         self.seen_ = SeenListeners(ids, prints, results.r, results.z_scores())
         self.grid_, self.channels_in_, self.columns_ = grid, channels, grid.columns()
+        # How the recordings were read; transform must read them in the same way.
         self._projects = True
+        self._fingerprints_skip_marks = True
         warn_of_no_tracking([listener.id for listener in cohort], self.z_scores_)
         return self
 
@@ -153,7 +155,14 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         story = "story" in grid.training and "specific" in grid.decoders
         listeners, fitted = as_listeners(X), self.channels_in_
         order = fitted if fitted.names else usual_order(listeners)
-        cohort = self._check(listeners, runner, story, order, not applies_projectors(self))
+        cohort = self._check(
+            listeners,
+            runner,
+            story,
+            order,
+            project=self._projects,
+            fingerprint_skips_marks=self._fingerprints_skip_marks,
+        )
         common_channels(cohort, self.channels_in_)
         r, z_scores = np.empty((len(cohort), *grid.shape)), np.empty(len(cohort))
         rows = [seen.find(listener) for listener in cohort]
@@ -220,33 +229,44 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         runner: Runner,
         story: bool,
         order: Channels,
-        first_release: bool = False,
+        **reading: bool,
     ) -> list[CheckedListener]:
+        """Check the recordings in use. ``reading`` holds options of ``check_recording``."""
         grid = runner.grid
         if self.snrs is None:
             refuse_other_conditions(listeners, grid.snrs)
-        options: dict[str, Any] = {
-            "features": grid.features,
-            "sfreq": grid.sfreq,
-            "n_lags": grid.max_lags[-1] + 1,
-        }
-        options |= {"order": order, "first_release": first_release}
-        hashed = runner.memory is not None
         cohort = [
-            check_listener(x, grid.snrs, story=story, hashed=hashed, **options) for x in listeners
+            check_listener(
+                listener,
+                grid.snrs,
+                story=story,
+                features=grid.features,
+                sfreq=grid.sfreq,
+                n_lags=grid.max_lags[-1] + 1,
+                order=order,
+                hashed=runner.memory is not None,
+                **reading,
+            )
+            for listener in listeners
         ]
         if "matrix" in grid.training and "specific" in grid.decoders:
-            for recording in (r for x in cohort for r in x.conditions if r.n_sentences < 2):
-                raise ValueError(
-                    f"Specific matrix decoders leave one sentence out, but {recording.name} has "
-                    "only one that is unmarked. Pass at least 2 sentences to its Recording."
-                )
+            for listener in cohort:
+                _require_two_sentences(listener)
         return cohort
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         return tags
+
+
+def _require_two_sentences(listener: CheckedListener) -> None:
+    for recording in listener.conditions:
+        if recording.n_sentences < 2:
+            raise ValueError(
+                f"Specific matrix decoders leave one sentence out, but {recording.name} has "
+                "only one that is unmarked. Pass at least 2 sentences to its Recording."
+            )
 
 
 def _check_size(grid: Grid, channels: Channels) -> None:

@@ -10,8 +10,22 @@ from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
 
 from ._classes import default_state, resolve
+from ._migrations import migrate
 
-ROUTED_METHODS = ("fit", "partial_fit", "predict", "transform", "score", "split")
+#: The methods for which scikit-learn keeps metadata requests.
+ROUTED_METHODS = (
+    "fit",
+    "partial_fit",
+    "predict",
+    "predict_proba",
+    "predict_log_proba",
+    "decision_function",
+    "transform",
+    "inverse_transform",
+    "score",
+    "split",
+)
+_LONGEST_VERSION = 100
 
 
 class UnknownNameError(ValueError):
@@ -26,11 +40,14 @@ def known(name: str) -> Any:
     return found
 
 
-def build(name: str, state: dict[str, Any], requests: dict[str, Any]) -> Any:
-    """Return an instance of a known class, without calling its constructor."""
+def build(name: str, state: dict[str, Any], requests: dict[str, Any], version: int) -> Any:
+    """Return an instance of a known class, without calling its constructor.
+
+    ``version`` is the format of the file that ``state`` comes from.
+    """
     cls = known(name)
-    if refused := [key for key, value in state.items() if _acts_as_code(cls, key, value)]:
-        raise ValueError(f"attributes named {refused[:5]}, which would act as methods of {name}")
+    _check_state(name, cls, state)
+    migrate(name, state, version)
     state = default_state(cls) | state
     if "memory" in state:  # joblib would unpickle whatever that folder holds
         state["memory"] = None
@@ -47,6 +64,16 @@ def build(name: str, state: dict[str, Any], requests: dict[str, Any]) -> Any:
                 raise ValueError(f"requests for {method!r}, which {name} does not take")
             getattr(built, f"set_{method}_request")(**asked)
     return built
+
+
+def _check_state(name: str, cls: type, state: dict[str, Any]) -> None:
+    refused = [key for key, value in state.items() if _acts_as_code(cls, key, value)]
+    if refused:
+        raise ValueError(f"attributes named {refused[:5]}, which would act as methods of {name}")
+    # scikit-learn prints this in a warning, whatever it is.
+    written_with = state.get("_sklearn_version", "")
+    if not isinstance(written_with, str) or len(written_with) > _LONGEST_VERSION:
+        raise ValueError("a version of scikit-learn that is none")
 
 
 def _acts_as_code(cls: type, key: str, value: Any) -> bool:
@@ -79,4 +106,7 @@ def _scorer(estimator: Any, scoring: Any) -> Any:
 def _one_scorer(estimator: Any, scoring: Any) -> Any:
     if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
         raise TypeError(f"a {type(scoring).__name__} as a scorer")
+    # scikit-learn's own error would print the estimator, with all that it holds.
+    if scoring is None and not hasattr(estimator, "score"):
+        raise TypeError(f"a search without a scorer, over a {type(estimator).__name__}")
     return check_scoring(estimator, scoring)

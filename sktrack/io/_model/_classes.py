@@ -21,6 +21,7 @@ _RECORDS = {
     "sktrack.Grid": "sktrack.intelligibility._multi_decoder._grid",
     "sktrack.Line": "sktrack.intelligibility._gain_threshold._line",
     "sktrack.SeenListeners": "sktrack.intelligibility._multi_decoder._seen",
+    "sktrack.TrainingTargets": "sktrack.intelligibility._scoring",
 }
 _SKLEARN_PACKAGES = (
     "compose",
@@ -104,12 +105,8 @@ def name_of(item: Any) -> str | None:
 
 
 def default_state(cls: type) -> dict[str, Any]:
-    """Return the values of the parameters that an older file does not have.
-
-    They are the defaults, unless ``_before_added`` says how the class behaved without them.
-    """
+    """Return the defaults of a class's parameters, for those that a file does not have."""
     if not is_dataclass(cls) and not issubclass(cls, BaseEstimator):
         return {}
     parameters = inspect.signature(cls).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-    return defaults | getattr(cls, "_before_added", {})
+    return {p.name: p.default for p in parameters if p.default is not p.empty}

@@ -1,7 +1,8 @@
 """From the JSON values and arrays of ``_encode`` back to an estimator.
 
 A file may come from anyone. Every part is checked for its type before anything is done with it,
-and every copy of an array counts against the memory that the caller allows.
+and every copy of an array counts against the memory that the caller allows. So does the text of
+an array that the file names again and again, since another library's error might print each.
 """
 
 import math
@@ -17,29 +18,40 @@ from ..._core import Array
 from ..._input import object_array
 from ._build import build, known
 from ._info import info_from_arrays
+from ._migrations import FORMAT_VERSION
 
 # What pandas may take for one value, and MNE for one byte of a FIF file.
 _PER_VALUE = 64
 _PER_FIF_BYTE = 64
 # What an object takes beyond its entry in the manifest.
 _PER_OBJECT = 4000
+# The characters of a printed number, and the copies of a message on its way to the user.
+_PER_PRINTED_VALUE = 32
+_COPIES_OF_TEXT = 4
 
 
 class TooLargeError(Exception):
     """Decoding would take more memory than is allowed."""
 
 
-def decode(value: Any, array: Callable[[int], Array], max_bytes: float = math.inf) -> Any:
-    """Rebuild a value. ``array`` reads the file's arrays by number."""
-    return _Decoder(array, max_bytes).decode(value)
+def decode(
+    value: Any,
+    array: Callable[[int], Array],
+    max_bytes: float = math.inf,
+    version: int = FORMAT_VERSION,
+) -> Any:
+    """Rebuild a value from a file of some format. ``array`` reads its arrays by number."""
+    return _Decoder(array, max_bytes, version).decode(value)
 
 
 class _Decoder:
     """Decodes the values of one file, and counts the memory that they take."""
 
-    def __init__(self, array: Callable[[int], Array], max_bytes: float) -> None:
+    def __init__(self, array: Callable[[int], Array], max_bytes: float, version: int) -> None:
         self._read_array = array
         self._bytes_left = max_bytes
+        self._version = version
+        self._arrays: dict[int, Array] = {}
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):
@@ -48,15 +60,22 @@ class _Decoder:
             return value
         ((kind, content),) = value.items()
         if kind == "array":
-            return self._read_array(content)
+            return self._array(content)
         if kind == "object":
             return self._object(*content)
         return self._from_parts(kind, content)
 
+    def _array(self, number: int) -> Array:
+        if number in self._arrays:
+            self._spend(_printed_size(self._arrays[number]))
+        else:
+            self._arrays[number] = self._read_array(number)
+        return self._arrays[number]
+
     def _object(self, name: str, attributes: dict[str, Any], requests: dict[str, Any]) -> Any:
         self._spend(_PER_OBJECT)
         state = {key: self.decode(item) for key, item in attributes.items()}
-        return build(name, state, requests)
+        return build(name, state, requests, self._version)
 
     def _from_parts(self, kind: str, content: Any) -> Any:
         recipe = _RECIPES[kind]
@@ -100,6 +119,16 @@ def _cost(kind: str, parts: list[Any]) -> int:
     if kind == "info":
         return _PER_FIF_BYTE * sum(array.nbytes for array in arrays)
     return sum(array.nbytes + _PER_VALUE * max((array.size, *array.shape)) for array in arrays)
+
+
+def _printed_size(array: Array) -> int:
+    """Return the memory that printing an array can take."""
+    n_shown = array.size
+    if n_shown > 1000:  # NumPy then shows three values at each end of each axis
+        n_shown = math.prod(min(length, 6) for length in array.shape)
+    # Text and bytes may be shown as escapes, of up to four characters a byte.
+    per_value = _PER_PRINTED_VALUE + 4 * array.itemsize
+    return _COPIES_OF_TEXT * max(n_shown, 1) * per_value
 
 
 def _hashed(keys: list[Any]) -> list[Any]:

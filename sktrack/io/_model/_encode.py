@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from ..._core import Array, warn
@@ -120,9 +119,10 @@ class Encoder:
 
 
 def _requests(value: Any) -> dict[str, Any]:
-    """Return what ``set_fit_request`` and its kin have asked for."""
-    if not isinstance(value, BaseEstimator) or "_metadata_request" not in vars(value):
+    """Return what ``set_fit_request`` and its kin have asked of an estimator or a splitter."""
+    # The public get_metadata_routing also gives defaults, and the requests of inner estimators.
+    routing = vars(value).get("_metadata_request")
+    if routing is None:
         return {}
-    routing = vars(value)["_metadata_request"]
     asked = {method: getattr(routing, method).requests for method in ROUTED_METHODS}
     return {method: requests for method, requests in asked.items() if requests}

@@ -8,7 +8,7 @@ import stat
 import uuid
 import zipfile
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -24,11 +24,14 @@ from .._json import parse_json
 from ._build import UnknownNameError
 from ._decode import TooLargeError, decode
 from ._encode import Encoder
+from ._migrations import FORMAT_VERSION
 
-FORMAT, FORMAT_VERSION = "sktrack-model", 1
+FORMAT = "sktrack-model"
 _MANIFEST = "manifest.json"
 # Parsed JSON takes many times its size in memory.
 _PER_JSON_BYTE = 48
+# A message quotes no more than this of what a file holds.
+_LONGEST_QUOTE = 300
 # These errors are the machine's, and say nothing about the file.
 _NOT_DAMAGE = {errno.EACCES, errno.EIO, errno.ENOENT, errno.ENOMEM, errno.ENOSPC, errno.EROFS}
 
@@ -116,6 +119,7 @@ def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
     Parameters
     ----------
     path : path
+        A file from this release of sktrack, or from any earlier one.
     max_bytes : float
         Refuse a file that would take more memory than this, unpacked and decoded.
 
@@ -131,8 +135,8 @@ def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
         try:
             with zipfile.ZipFile(file) as archive:
                 manifest, bytes_left = _read_manifest(archive, max_bytes)
-                read_array = cache(partial(_read_array, archive))
-                model = decode(manifest["model"], read_array, bytes_left)
+                read_array = partial(_read_array, archive)
+                model = decode(manifest["model"], read_array, bytes_left, manifest["version"])
         except TooLargeError:
             raise ValueError(
                 f"{path} is too large: it needs more memory than max_bytes, {max_bytes:,.0f}. "
@@ -142,20 +146,26 @@ def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
             raise ValueError(f"{path} {error}") from None
         except UnknownNameError as error:
             raise ValueError(
-                f"{path} names {error}, which sktrack {__version__} does not build. If a newer "
-                "sktrack wrote the file, upgrade."
+                f"{path} names {_quote(error)}, which sktrack {__version__} does not build. If a "
+                "newer sktrack wrote the file, upgrade."
             ) from None
         except (ImportError, MemoryError):
             raise
         except Exception as error:  # a damaged file can fail anywhere
             if getattr(error, "errno", None) in _NOT_DAMAGE:
                 raise
-            raise ValueError(
-                f"{path} is truncated or damaged ({type(error).__name__}: {error}). Copy it again."
-            ) from error
+            cause = f"{type(error).__name__}: {_quote(error)}"
+            raise ValueError(f"{path} is truncated or damaged ({cause}). Copy it again.") from None
     if not isinstance(model, BaseEstimator):
         raise ValueError(f"{path} is damaged: it holds no estimator. Copy it again.")
     return model
+
+
+def _quote(error: Exception) -> str:
+    text = str(error)
+    if len(text) > _LONGEST_QUOTE:
+        return f"{text[:_LONGEST_QUOTE]}..."
+    return text
 
 
 class _RefusedError(Exception):
@@ -179,6 +189,8 @@ def _read_manifest(archive: zipfile.ZipFile, max_bytes: float) -> tuple[dict[str
         manifest = parse_json(member.read(manifest_size + 1).decode(), _MANIFEST)
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise _RefusedError(foreign)
+    if type(manifest["version"]) is not int or not 1 <= manifest["version"] < 10**6:
+        raise ValueError("a format version that is none")
     if manifest["version"] > FORMAT_VERSION:
         raise _RefusedError(
             f"has format version {manifest['version']}, which is newer than the version "
