@@ -95,6 +95,14 @@ def test_a_listener_of_fit_is_recognised_as_the_release_did(folder, recognised):
     assert np.array_equal(model.transform([marked])[0], model.table_[0]) == recognised
 
 
+def test_a_default_filter_stays_as_it_was():
+    assert load_model(FOLDER / "LaggedMatchedFilter.sktrack").robust is False
+    assert load_model(FOLDER / "GainThresholdSRT.sktrack").estimator.robust is False
+    state = {"estimator": None}
+    migrate("sktrack.GainThresholdSRT", state, 1)
+    assert state["estimator"].robust is False
+
+
 def test_migrations_name_known_classes_and_fit_nothing():
     for version, migrations in MIGRATIONS.items():
         for class_name in {migration.class_name for migration in migrations} - {"*"}:

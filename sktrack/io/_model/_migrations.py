@@ -13,10 +13,14 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ._classes import resolve
 
 #: The attributes of one object by name. Objects among them have been migrated and built already.
 State = dict[str, Any]
+
+_NO_TRIALS = np.empty(0, np.uint64)
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,18 @@ def _keep_unknown_labels(state: State) -> None:
         state.setdefault("_plain_labels_only", "_reads_brackets" not in state)
 
 
+def _keep_peaks_without_projectors(state: State) -> None:
+    """Keep leaving projectors pending, as the release did that had no ``picks``."""
+    if "picks" not in state:
+        state["_projects"] = False
+
+
+def _keep_the_plain_filter(state: State) -> None:
+    """Spell out the default filter, which was not robust."""
+    if state.get("estimator") is None:
+        state["estimator"] = construct("LaggedMatchedFilter", robust=False)
+
+
 #: For each format, the migrations that lead to it from the one before, in order.
 MIGRATIONS: dict[int, list[Migration]] = {
     # Two releases wrote format 1, and the later one stored more. What a file has is kept.
@@ -96,6 +112,9 @@ MIGRATIONS: dict[int, list[Migration]] = {
         # Linear models, phase and evoked responses
         new_parameter("LaggedRidgeTRF", standardize=False),
         new_parameter("LaggedRidgeTRFCV", standardize=False),
+        new_parameter("LaggedMatchedFilter", robust=False),
+        new_attribute("LaggedMatchedFilter", beside="x_weights_", _cap=None, _seen=_NO_TRIALS),
+        Migration("TRFPeaks", _keep_peaks_without_projectors),
         new_parameter("TRFPeaks", picks=None),
         new_parameter("PLVScorer", multiband=False),
         new_parameter("ENVNeuralTransformer", estimator=None),
@@ -108,6 +127,9 @@ MIGRATIONS: dict[int, list[Migration]] = {
         Migration("CorrelationThresholdSRT", _name_the_training_targets),
         new_attribute("PsychometricRegressor", beside="rate_", _targets=None),
         Migration("PsychometricRegressor", _name_the_training_targets),
+        Migration("GainThresholdSRT", _keep_the_plain_filter),
+        # Without the channels' levels at fit, nothing is compared with them.
+        new_attribute("*", beside="channels_in_", _levels=None),
         # A model that learned without pending projectors must predict without them.
         new_attribute("*", beside="channels_in_", _projects=False),
     ],
