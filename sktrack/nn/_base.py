@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, Seed, check_count, check_number, make_rng
+from ._contradictions import warn_of_contradictions
 from ._layers import Dropout
 from ._settings import is_setting, make_callbacks, needs_validation, prints, settings_for
 from ._torch import skorch, torch
@@ -33,9 +34,10 @@ class BaseNetwork(BaseEstimator, ABC):
     sets ``module_params_`` and calls ``_train``; its predictions come from ``_forward``.
 
     A data set is a :class:`torch.utils.data.Dataset` that is indexed by a whole batch:
-    ``dataset[indices]`` returns ``(inputs, targets)``, so windows can stay views until then.
+    ``dataset[indices]`` returns ``(inputs, labels)``, so windows can stay views until then.
     ``inputs`` is a float32 array, or a dict of them, which become the module's keyword arguments.
     Its entry ``sample_weight`` goes to the criterion instead, as a third argument.
+    ``labels`` is an array of the estimator's ``classes_``, or without those of 0 and 1.
     If the module has a method ``constrain``, it is called after each update.
 
     Attributes
@@ -123,11 +125,14 @@ class BaseNetwork(BaseEstimator, ABC):
         for layer in module.modules():
             if isinstance(layer, Dropout):
                 layer.generator = generator
-        callbacks = self._callbacks(None if valid is None else patience)
+        if valid is None:
+            patience = None
+        callbacks = self._callbacks(patience)
+        warn_of_contradictions(self, [callback for _, callback in self._callbacks(None)], patience)
         trainer = Trainer(
             module,
             criterion=criterion,
-            classes=np.arange(len(getattr(self, "classes_", (0, 1)))),
+            classes=getattr(self, "classes_", (0, 1)),
             **self._optimizer_settings(),
             predict_nonlinearity=getattr(criterion, "probabilities", "auto"),
             lr=check_number(self.lr, "lr", above=0),

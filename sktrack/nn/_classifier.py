@@ -72,8 +72,9 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
     patience : int
         The number of epochs without improvement after which early stopping ends the training.
     callbacks : list of skorch callbacks, or None
-        Shallow copies of them take part in the training, and can write to ``history_``. One that
-        needs a validation part, as ``EarlyStopping`` does, gets that of ``validation_fraction``.
+        Shallow copies of them take part in the training, and can write to ``history_``. They see
+        your labels. One that needs a validation part, as ``EarlyStopping`` does, gets that of
+        ``validation_fraction``.
     device : str
         A torch device. "auto" is a CUDA GPU if there is one.
     verbose : bool
@@ -83,13 +84,15 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
     **settings
         As in skorch: ``module__dropout``, ``optimizer``, ``optimizer__weight_decay`` or
         ``callbacks__EarlyStopping__patience``. They can be set and searched like any parameter.
+        One that contradicts a parameter that you have set draws a warning.
 
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
         The labels, sorted.
     history_ : skorch.history.History
-        One dict per epoch: ``history_[:, "train_loss"]``, and "valid_loss" with early stopping.
+        One dict per epoch: ``history_[:, "train_loss"]``. With a validation part there are also
+        "valid_loss" and "valid_acc".
     n_iter_ : int
         The number of epochs that ran.
     validation_indices_ : ndarray
@@ -252,7 +255,7 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         inputs: Any = scaled
         if weights is not None:
             inputs = {"x": scaled, "sample_weight": weights[chosen].astype(np.float32)}
-        return skorch.dataset.Dataset(inputs, targets[chosen].astype(np.int64))
+        return skorch.dataset.Dataset(inputs, self.classes_[targets[chosen]])
 
     def _class_weights(self, targets: Array) -> Array:
         if not isinstance(self.class_weight, dict):

@@ -28,19 +28,30 @@ class Batches:
         count = len(self.dataset)
         order = np.arange(count) if self.rng is None else self.rng.permutation(count)
         for start in range(0, count, self.batch_size):
-            batch = self.dataset[order[start : start + self.batch_size]]
-            yield tuple(skorch.utils.to_tensor(part, "cpu") for part in batch)
+            inputs, labels = self.dataset[order[start : start + self.batch_size]]
+            # No tensor can hold strings.
+            if isinstance(labels, np.ndarray) and labels.dtype.kind in "biuf":
+                labels = skorch.utils.to_tensor(labels, "cpu")
+            yield skorch.utils.to_tensor(inputs, "cpu"), labels
 
 
 class Trainer(skorch.NeuralNetClassifier):
-    """A skorch network that constrains its module after each update, and obeys Ctrl-C."""
+    """A skorch network that constrains its module after each update, and obeys Ctrl-C.
+
+    Callbacks see the user's labels: in the batches, the data sets, ``classes_`` and ``predict``.
+    Only the criterion gets their positions in ``classes_``, which must be sorted.
+    """
 
     def get_default_callbacks(self) -> list[Any]:
-        """Record the losses, and print nothing."""
+        """Record the losses and the validation accuracy, and print nothing."""
         record = skorch.callbacks.PassthroughScoring
+        accuracy = skorch.callbacks.EpochScoring(
+            "accuracy", lower_is_better=False, name="valid_acc"
+        )
         return [
             ("train_loss", record("train_loss", on_train=True)),
             ("valid_loss", record("valid_loss")),
+            ("sktrack_valid_acc", accuracy),  # the user may have a callback named "valid_acc"
         ]
 
     def infer(self, x: Any, **fit_params: Any) -> Any:
@@ -51,18 +62,24 @@ class Trainer(skorch.NeuralNetClassifier):
 
     def get_loss(self, y_pred: Any, y_true: Any, X: Any = None, training: bool = False) -> Any:
         """Apply the criterion, with the weights of the batch if it has any."""
+        targets = np.searchsorted(self.classes_, skorch.utils.to_numpy(y_true))
         if not (isinstance(X, dict) and "sample_weight" in X):
-            return super().get_loss(y_pred, y_true, X, training)
-        given = (skorch.utils.to_tensor(part, self.device) for part in (y_true, X["sample_weight"]))
-        return self.criterion_(y_pred, *given)
+            return super().get_loss(y_pred, targets, X, training)
+        weights = skorch.utils.to_tensor(X["sample_weight"], self.device)
+        return self.criterion_(y_pred, skorch.utils.to_tensor(targets, self.device), weights)
+
+    def predict(self, X: Any) -> Any:
+        """Return the most probable label of each sample."""
+        return self.classes_[super().predict(X)]
 
     def train_step(self, batch: Any, **fit_params: Any) -> Any:
         """Update the weights, then call the module's ``constrain`` if it has one."""
         step = super().train_step(batch, **fit_params)
         if not torch.isfinite(step["loss"]):
+            rate = self.optimizer_.param_groups[0]["lr"]
             raise ValueError(
                 f"Training diverged: the loss is {step['loss'].item()} in epoch "
-                f"{len(self.history)}. Lower lr, which is {self.lr:g}."
+                f"{len(self.history)}. Lower lr, which is {rate:g}."
             )
         if hasattr(self.module_, "constrain"):
             self.module_.constrain()
