@@ -5,6 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -66,9 +67,11 @@ class BaseNetwork(BaseEstimator, ABC):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters, with any of skorch's settings that were given."""
-        return super().get_params(deep) | {
-            k: v for k, v in vars(self).items() if is_setting(k) or k in self._misspelt
-        }
+        params = super().get_params(deep)
+        for name, value in vars(self).items():
+            if is_setting(name) or name in self._misspelt:
+                params[name] = value
+        return params
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, also skorch's ``module__``, ``optimizer__`` and ``callbacks__``."""
@@ -118,17 +121,25 @@ class BaseNetwork(BaseEstimator, ABC):
         epochs, and keep the best weights. ``warm_start`` goes on from ``weights_``: to fine-tune,
         call it on a ``copy.deepcopy`` of the fitted estimator.
         """
-        rng, device = make_rng(self.random_state), resolve_device(self.device)
+        rng = make_rng(self.random_state)
+        device = resolve_device(self.device)
         weight_seed, dropout_seed = rng.integers(2**63, size=2).tolist()
-        module = self.module_ if warm_start else self._seeded_module(weight_seed)
+        if warm_start:
+            module = self.module_
+        else:
+            module = self._seeded_module(weight_seed)
         generator = torch.Generator(device).manual_seed(dropout_seed)
         for layer in module.modules():
             if isinstance(layer, Dropout):
                 layer.generator = generator
         if valid is None:
             patience = None
+            split = None
+        else:
+            split = partial(_beside, valid=valid)
         callbacks = self._callbacks(patience)
         warn_of_contradictions(self, [callback for _, callback in self._callbacks(None)], patience)
+        has_log = any(prints(callback) for _, callback in callbacks)
         trainer = Trainer(
             module,
             criterion=criterion,
@@ -141,10 +152,10 @@ class BaseNetwork(BaseEstimator, ABC):
             iterator_train=Batches,
             iterator_train__rng=rng,
             iterator_valid=Batches,
-            train_split=None if valid is None else lambda dataset: (dataset, valid),
+            train_split=split,
             callbacks=callbacks,
             device=device,
-            verbose=int(self.verbose or any(prints(callback) for _, callback in callbacks)),
+            verbose=int(self.verbose or has_log),
         )
         with torch.enable_grad(), _repeatable(device):
             trainer.run(train)
@@ -177,6 +188,7 @@ class BaseNetwork(BaseEstimator, ABC):
         return {"optimizer": optimizer} | {f"optimizer__{k}": v for k, v in given.items()}
 
     def _with_module_settings(self, params: dict[str, Any], module: type) -> dict[str, Any]:
+        """Return the arguments of a module, with any ``module__`` settings in their place."""
         if self._misspelt:
             raise TypeError(f"{type(self).__name__} has no parameter {self._misspelt[0]!r}.")
         given = settings_for(self, "module__")
@@ -194,7 +206,10 @@ class BaseNetwork(BaseEstimator, ABC):
         with torch.inference_mode():
             for inputs, _ in Batches(dataset, size):
                 inputs = skorch.utils.to_device(inputs, device)
-                output = apply(**inputs) if isinstance(inputs, dict) else apply(inputs)
+                if isinstance(inputs, dict):
+                    output = apply(**inputs)
+                else:
+                    output = apply(inputs)
                 outputs.append(output.cpu().numpy())
         return np.concatenate(outputs)
 
@@ -208,7 +223,13 @@ class BaseNetwork(BaseEstimator, ABC):
         return tags
 
 
+def _beside(train: Any, valid: Any) -> tuple[Any, Any]:
+    """Stand in for skorch's ``train_split`` where the parts are given."""
+    return train, valid
+
+
 def _check_settings(given: dict[str, Any], part: str, cls: type, fixed: tuple[str, ...]) -> None:
+    """Refuse settings that a class does not take, or that are ``fixed`` by the data."""
     parameters = inspect.signature(cls).parameters
     if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         return
@@ -243,8 +264,9 @@ def _repeatable(device: torch.device) -> Iterator[None]:
 
 
 def _plain_epoch(epoch: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: value.tolist() if hasattr(value, "tolist") else value
-        for key, value in epoch.items()
-        if key != "batches"
-    }
+    """Return an epoch's records as Python's own values, without those of its batches."""
+    plain = {key: value for key, value in epoch.items() if key != "batches"}
+    for key, value in plain.items():
+        if hasattr(value, "tolist"):  # a tensor, an array or a NumPy number
+            plain[key] = value.tolist()
+    return plain

@@ -187,26 +187,32 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         weights = check_weights(sample_weight, len(data))
         kept = intact_epochs(intact, weights)
         self.classes_, targets = encode_classes(check_labels(y, len(data))[kept])
-        groups = None if groups is None else check_groups(groups, len(data))[kept]
-        data, weights = (
-            data[kept],
-            None if weights is None else weights[kept] / weights[kept].mean(),
-        )
+        if groups is not None:
+            groups = check_groups(groups, len(data))[kept]
+        if weights is not None:
+            weights = weights[kept] / weights[kept].mean()
+        data = data[kept]
         self.module_params_ = self._describe_module(*data.shape[1:])
+
         held_out = self._choose_validation(targets, groups)
         self.validation_indices_ = np.arange(len(intact))[kept][held_out]
         self.mean_, self.gain_ = network_scaling(data[i] for i in np.flatnonzero(~held_out))
-        train, valid = (
-            self._dataset(data, targets, part, weights) for part in (~held_out, held_out)
-        )
-        shares = torch.tensor(self._class_weights(targets[~held_out]), dtype=torch.float32)
-        patience = self.patience if self.early_stopping else None
-        self._train(train, valid or None, criterion=_CrossEntropy(shares), patience=patience)
+        train = self._dataset(data, targets, ~held_out, weights)
+        valid = None
+        if held_out.any():
+            valid = self._dataset(data, targets, held_out, weights)
+
+        class_weights = torch.tensor(self._class_weights(targets[~held_out]), dtype=torch.float32)
+        patience = None
+        if self.early_stopping:
+            patience = self.patience
+        self._train(train, valid, criterion=_CrossEntropy(class_weights), patience=patience)
         return self
 
     def predict_proba(self, X: Signals) -> Array:
         """Return the probability of each class, of shape (n_trials, n_classes)."""
-        return self._probabilities(check_epochs(self, X, reset=False)[0])
+        data, _ = check_epochs(self, X, reset=False)
+        return self._probabilities(data)
 
     def score(self, X: Signals, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy on the trials that touch no span marked as bad, and no seam."""
@@ -215,7 +221,8 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         kept = intact_epochs(intact, weights)
         labels = check_labels(y, len(data))[kept]
         predicted = self.classes_[self._probabilities(data[kept]).argmax(axis=1)]
-        weights = None if weights is None else weights[kept]
+        if weights is not None:
+            weights = weights[kept]
         return float(accuracy_score(labels, predicted, sample_weight=weights))
 
     def _probabilities(self, data: Array) -> Array:
@@ -230,12 +237,19 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
 
     def _describe_module(self, n_channels: int, n_times: int) -> dict[str, Any]:
         check_option(self.architecture, "architecture", _MODULES)
-        params = {"n_channels": n_channels, "n_times": n_times, "n_classes": len(self.classes_)}
-        params |= {
-            name: getattr(self, name) for name in ("architecture", "kernel_length", "dropout")
+        params = {
+            "n_channels": n_channels,
+            "n_times": n_times,
+            "n_classes": len(self.classes_),
+            "architecture": self.architecture,
+            "kernel_length": self.kernel_length,
+            "dropout": self.dropout,
         }
-        optional = {name: getattr(self, name) for name in ("second_kernel_length", "pooling")}
-        params |= {name: value for name, value in optional.items() if value is not None}
+        # For these two, each architecture has a default of its own.
+        if self.second_kernel_length is not None:
+            params["second_kernel_length"] = self.second_kernel_length
+        if self.pooling is not None:
+            params["pooling"] = self.pooling
         return self._with_module_settings(params, _MODULES[self.architecture])
 
     def _make_module(self, **params: Any) -> torch.nn.Module:
@@ -244,11 +258,10 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
     def _dataset(
         self, data: Array, targets: Array, chosen: Array, weights: Array | None = None
     ) -> Any:
+        """Return the chosen trials, scaled and in float32, with their labels and weights."""
         indices = np.flatnonzero(chosen)
-        scaled, step = (
-            np.empty((len(indices), *data.shape[1:]), np.float32),
-            _trials_per_block(data),
-        )
+        scaled = np.empty((len(indices), *data.shape[1:]), np.float32)
+        step = _trials_per_block(data)
         for start in range(0, len(indices), step):
             block = slice(start, start + step)
             scaled[block] = (data[indices[block]] - self.mean_) * self.gain_
@@ -258,17 +271,17 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
         return skorch.dataset.Dataset(inputs, self.classes_[targets[chosen]])
 
     def _class_weights(self, targets: Array) -> Array:
+        """Return the weight of each class in the loss, in the order of ``classes_``."""
         if not isinstance(self.class_weight, dict):
             check_option(self.class_weight, "class_weight, unless a dict,", (None, "balanced"))
-        elif unknown := [key for key in self.class_weight if key not in self.classes_.tolist()]:
-            raise ValueError(
-                f"class_weight has {unknown}, but the classes are {self.classes_.tolist()}."
-            )
-        else:
-            for label, weight in self.class_weight.items():
-                check_number(weight, f"class_weight[{label!r}]", above=0)
-            return np.array([self.class_weight.get(c, 1.0) for c in self.classes_.tolist()])
-        return compute_class_weight(self.class_weight, classes=np.unique(targets), y=targets)
+            return compute_class_weight(self.class_weight, classes=np.unique(targets), y=targets)
+        classes = self.classes_.tolist()
+        unknown = [label for label in self.class_weight if label not in classes]
+        if unknown:
+            raise ValueError(f"class_weight has {unknown}, but the classes are {classes}.")
+        for label, weight in self.class_weight.items():
+            check_number(weight, f"class_weight[{label!r}]", above=0)
+        return np.array([self.class_weight.get(label, 1.0) for label in classes])
 
     def _choose_validation(self, targets: Array, groups: Array | None) -> Array:
         stops_early = check_option(self.early_stopping, "early_stopping", (False, True))
@@ -303,17 +316,25 @@ def _hold_out(
     if fraction == 1:
         raise ValueError("validation_fraction must be below 1, or nothing is left to train on.")
     classes = np.unique(targets)
-    units = np.arange(len(targets)) if groups is None else np.unique(groups, return_inverse=True)[1]
-    strata = [units[targets == k] for k in classes] if groups is None else [np.unique(units)]
+    # A unit is what is held out whole, and each stratum gives the same share of its units.
+    if groups is None:
+        kind = "trial"
+        units = np.arange(len(targets))
+        strata = [units[targets == k] for k in classes]
+    else:
+        kind = "group"
+        _, units = np.unique(groups, return_inverse=True)
+        strata = [np.unique(units)]
     held_out = np.zeros(len(targets), dtype=bool)
     for stratum in strata:
-        wanted = max(1, round(fraction * len(stratum)))
+        n_wanted = max(1, round(fraction * len(stratum)))
         for unit in rng.permutation(stratum):
             extended = held_out | (units == unit)
-            if wanted and np.bincount(targets[~extended], minlength=len(classes)).all():
-                held_out, wanted = extended, wanted - 1
+            left_per_class = np.bincount(targets[~extended], minlength=len(classes))
+            if n_wanted and left_per_class.all():
+                held_out = extended
+                n_wanted -= 1
     if not held_out.any():
-        kind = "trial" if groups is None else "group"
         raise ValueError(
             f"Early stopping cannot hold out any {kind} and still train on every class. Pass "
             f"more {kind}s, or set early_stopping=False."

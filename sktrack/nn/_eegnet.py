@@ -1,4 +1,15 @@
-"""The two EEGNet architectures, as torch modules."""
+"""The two EEGNet architectures, as torch modules.
+
+Both take trials of shape (batch, n_channels, n_times) through two blocks and a dense layer:
+
+    block 1: temporal filters, spatial filters    (batch, 16, n_times / pool_1)
+    block 2: temporal filters over those signals  (batch, 16 or 32, n_times / pool_1 / pool_2)
+    dense                                         (batch, n_classes)
+
+Each block ends with batch normalisation, ELU, pooling and dropout. The sources are Table 1 of
+Sameti et al. and EEGNet-8,2 of Lawhern et al. (2018). The layers have the papers' shapes and hold
+the weights, but ``forward`` applies those in a quicker order.
+"""
 
 from typing import Any
 
@@ -38,7 +49,9 @@ class _EEGNet(torch.nn.Module):
         self.dropout = Dropout(dropout)
 
     def _finish_block(self, x: torch.Tensor, norm: torch.nn.Module, block: int) -> torch.Tensor:
-        functional, size = torch.nn.functional, (1, self.pool_sizes[block])
+        """Apply batch normalisation, ELU, pooling and dropout to (batch, n_filters, n_times)."""
+        functional = torch.nn.functional
+        size = (1, self.pool_sizes[block])
         # torch normalises and pools several times faster with the channels last in memory.
         x = norm(x.unsqueeze(2).contiguous(memory_format=torch.channels_last))
         if self.pooling == "max":
@@ -95,7 +108,9 @@ class FullEEGNet(_EEGNet):
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         """Return the logits, of shape (batch, n_classes)."""
-        kernel = self.spatial.weight[..., 0].mT @ self.temporal.weight[:, 0, 0]
+        temporal = self.temporal.weight[:, 0, 0]  # a: (16, kernel_length)
+        spatial = self.spatial.weight[..., 0]  # b: (16 outputs, 16 temporal filters, n_channels)
+        kernel = spatial.mT @ temporal  # k: (16, n_channels, kernel_length)
         x = self._finish_block(fft_conv1d(x, kernel), self.spatial_norm, 0)
         x = self._finish_block(fft_conv1d(x, self.summary.weight), self.summary_norm, 1)
         return self.dense(x.flatten(1))
@@ -154,18 +169,26 @@ class SeparableEEGNet(_EEGNet):
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         """Return the logits, of shape (batch, n_classes)."""
-        temporal, spatial = self.temporal.weight[:, 0, 0], self.spatial.weight[:, 0, :, 0]
+        temporal = self.temporal.weight[:, 0, 0]  # (8, kernel_length)
+        spatial = self.spatial.weight[:, 0, :, 0]  # (16, n_channels), two per temporal filter
         gain, shift = self._temporal_norm_as_affine(x, temporal)
+        # spatial @ (gain * (temporal * x) + shift) = (gain * temporal) * (spatial @ x) + offset
         kernels = (gain[:, None] * temporal).repeat_interleave(2, dim=0)
         offsets = shift.repeat_interleave(2) * spatial.sum(1)
         x = fft_conv1d(spatial @ x, kernels) + offsets[:, None]
         x = self._finish_block(x, self.spatial_norm, 0)
+
         x = self.pointwise.weight[..., 0] @ fft_conv1d(x, self.depthwise.weight[:, 0])
-        return self.dense(self._finish_block(x, self.summary_norm, 1).flatten(1))
+        x = self._finish_block(x, self.summary_norm, 1)
+        return self.dense(x.flatten(1))
 
     def _temporal_norm_as_affine(
         self, x: torch.Tensor, kernels: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return the gain and shift, per filter, with which batch normalisation acts on a batch.
+
+        In training this also updates the running statistics, as the layer itself would.
+        """
         norm: Any = self.temporal_norm
         mean, variance = norm.running_mean, norm.running_var
         if self.training:

@@ -2,6 +2,7 @@
 
 import copy
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from ._torch import skorch
@@ -16,8 +17,12 @@ def is_setting(name: str) -> bool:
 
 def settings_for(estimator: Any, prefix: str) -> dict[str, Any]:
     """Return the settings of an estimator that start with a prefix, without it."""
-    chosen = {name: value for name, value in vars(estimator).items() if name.startswith(prefix)}
-    return {name.removeprefix(prefix): value for name, value in chosen.items()}
+    return _with_prefix(vars(estimator), prefix)
+
+
+def _with_prefix(values: dict[str, Any], prefix: str) -> dict[str, Any]:
+    chosen = [name for name in values if name.startswith(prefix)]
+    return {name.removeprefix(prefix): values[name] for name in chosen}
 
 
 def make_callbacks(given: Any, settings: dict[str, Any]) -> list[tuple[str, Any]]:
@@ -27,31 +32,46 @@ def make_callbacks(given: Any, settings: dict[str, Any]) -> list[tuple[str, Any]
     """
     if not isinstance(given, list | tuple | None):
         raise TypeError(f"callbacks must be a list of skorch callbacks, but is {given!r}.")
-    pairs = [
-        item if isinstance(item, tuple | list) else (_name(item), item) for item in given or ()
-    ]
-    totals, seen, named = Counter(name for name, _ in pairs), Counter[str](), {}
-    for name, callback in pairs:
-        seen[name] += 1
-        named[f"{name}_{seen[name]}" if totals[name] > 1 else name] = callback
-    if unknown := [key for key in settings if key.partition("__")[0] not in named]:
+    named = _by_name(given or ())
+    unknown = [key for key in settings if key.partition("__")[0] not in named]
+    if unknown:
         raise ValueError(
             f"callbacks__{unknown[0]} names no callback: there are {list(named)}. A callback is "
             "named by its class, or by a pair (name, callback)."
         )
     callbacks = []
-    for name, callback in named.items():
-        own = {k.partition("__")[2]: v for k, v in settings.items() if k.startswith(f"{name}__")}
-        if isinstance(callback := settings.get(name, callback), type):
-            callbacks.append((name, callback(**own)))
+    for name, original in named.items():
+        callback = settings.get(name, original)  # a setting can replace it, or with None drop it
+        own_settings = _with_prefix(settings, f"{name}__")
+        if isinstance(callback, type):
+            callbacks.append((name, callback(**own_settings)))
         elif callback is not None:
-            callbacks.append((name, callback := copy.copy(callback)))
-            callback.set_params(**own)
+            callback = copy.copy(callback)
+            callback.set_params(**own_settings)
+            callbacks.append((name, callback))
     return callbacks
 
 
-def _name(callback: Any) -> str:
-    return (callback if isinstance(callback, type) else type(callback)).__name__
+def _by_name(callbacks: Iterable[Any]) -> dict[str, Any]:
+    """Name each callback by its pair or its class, and number those that share a name."""
+    pairs = []
+    for item in callbacks:
+        if isinstance(item, tuple | list):
+            pairs.append(item)
+        elif isinstance(item, type):
+            pairs.append((item.__name__, item))
+        else:
+            pairs.append((type(item).__name__, item))
+    totals = Counter(name for name, _ in pairs)
+    seen = Counter[str]()
+    named = {}
+    for name, callback in pairs:
+        seen[name] += 1
+        if totals[name] > 1:
+            named[f"{name}_{seen[name]}"] = callback
+        else:
+            named[name] = callback
+    return named
 
 
 def needs_validation(callback: Any) -> bool:

@@ -19,14 +19,19 @@ class Batches:
     def __init__(
         self, dataset: Any, batch_size: int, rng: np.random.Generator | None = None
     ) -> None:
-        self.dataset, self.batch_size, self.rng = dataset, batch_size, rng
+        self.dataset = dataset
+        self.batch_size = batch_size
+        self.rng = rng
 
     def __len__(self) -> int:
         return math.ceil(len(self.dataset) / self.batch_size)
 
     def __iter__(self) -> Iterator[Any]:
         count = len(self.dataset)
-        order = np.arange(count) if self.rng is None else self.rng.permutation(count)
+        if self.rng is None:
+            order = np.arange(count)
+        else:
+            order = self.rng.permutation(count)
         for start in range(0, count, self.batch_size):
             inputs, labels = self.dataset[order[start : start + self.batch_size]]
             # No tensor can hold strings.
