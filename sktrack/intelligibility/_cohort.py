@@ -1,9 +1,10 @@
 """Checking listeners, each by itself and against the others."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -38,7 +39,9 @@ class CheckedListener:
     @property
     def recordings(self) -> list[CheckedRecording]:
         """The conditions, then the story if there is one."""
-        return self.conditions + ([self.story] if self.story else [])
+        if self.story is None:
+            return list(self.conditions)
+        return [*self.conditions, self.story]
 
 
 def as_listeners(X: Any, at_least: int = 1, reason: str = "") -> list[Listener]:
@@ -52,16 +55,17 @@ def as_listeners(X: Any, at_least: int = 1, reason: str = "") -> list[Listener]:
     for index, item in enumerate(items):
         if not isinstance(item, Listener):
             raise TypeError(f"Item {index} of X must be a Listener, not {type(item).__name__}.")
-        if (first := positions.setdefault(str(item.id), index)) != index:
+        first = positions.setdefault(str(item.id), index)
+        if first != index:
             raise ValueError(
                 f"The listener id {item.id!r} is repeated, at positions {first} and {index}. "
                 "Pass each listener once, under an id of their own."
             )
         _check_conditions(item)
     if len(items) < at_least:
+        needed = f"at least {at_least} {'are' if at_least > 1 else 'is'} needed {reason}".rstrip()
         raise ValueError(
-            f"Too few listeners: X holds {len(items)}, {list(positions)}, but at least {at_least} "
-            f"{'are' if at_least > 1 else 'is'} needed{reason and ' '}{reason}."
+            f"Too few listeners: X holds {len(items)}, {list(positions)}, but {needed}."
         )
     return list(items)
 
@@ -97,7 +101,8 @@ def check_srt(y: Any, ids: Sequence[Any]) -> Array:
             "y is indexed by the listeners' ids, but in another order. Pass "
             "y.loc[[listener.id for listener in X]]."
         )
-    if (unknown := np.flatnonzero(~np.isfinite(srt))).size:
+    unknown = np.flatnonzero(~np.isfinite(srt))
+    if unknown.size:
         raise ValueError(
             f"The SRT of listener {ids[unknown[0]]!r} is NaN or infinite. Leave the listener out."
         )
@@ -112,8 +117,9 @@ def condition_name(snr: float) -> str:
 def usual(collections: Iterable[Iterable[Any]]) -> list[Any]:
     """Return what at least half of the collections hold, so that errors blame the odd one out."""
     listed = [list(collection) for collection in collections]
-    counts = Counter(item for collection in listed for item in collection)
-    return [item for item, count in counts.items() if 2 * count >= len(listed)] or listed[0]
+    counts = Counter(chain.from_iterable(listed))
+    common = [item for item, count in counts.items() if 2 * count >= len(listed)]
+    return common or listed[0]
 
 
 def usual_snrs(listeners: list[Listener]) -> list[float]:
@@ -121,28 +127,40 @@ def usual_snrs(listeners: list[Listener]) -> list[float]:
     return sorted(usual(map(float, listener.conditions) for listener in listeners))
 
 
+def _conditions(listeners: list[Listener]) -> Iterator[Any]:
+    """Yield the recordings of all conditions. They are not checked yet, so may be anything."""
+    for listener in listeners:
+        yield from listener.conditions.values()
+
+
 def check_sfreq(sfreq: Any, listeners: list[Listener]) -> float:
     """Return the rate; for None, that of the listeners' Raw objects."""
     if sfreq is not None:
         return check_number(sfreq, "sfreq", above=0)
-    eegs: list[Any] = [getattr(r, "eeg", None) for x in listeners for r in x.conditions.values()]
-    if not (rates := [[eeg.info["sfreq"]] for eeg in eegs if hasattr(eeg, "info")]):
+    eegs: list[Any] = [getattr(recording, "eeg", None) for recording in _conditions(listeners)]
+    rates = [[eeg.info["sfreq"]] for eeg in eegs if hasattr(eeg, "info")]
+    if not rates:
         raise ValueError("sfreq is None, and no EEG is a Raw that carries a rate. Pass it in Hz.")
     return float(usual(rates)[0])
 
 
 def usual_features(listeners: list[Listener]) -> list[str]:
     """Return the speech features of a cohort."""
-    speech = (getattr(r, "speech", None) for x in listeners for r in x.conditions.values())
-    return usual([names for names in speech if isinstance(names, Mapping)] or [()])
+    speeches = [getattr(recording, "speech", None) for recording in _conditions(listeners)]
+    named = [speech for speech in speeches if isinstance(speech, Mapping)]
+    if not named:
+        return []
+    return usual(named)
 
 
 def usual_order(listeners: list[Listener]) -> Channels:
     """Return the channels that most named recordings have, in the order of the first of those."""
-    recordings = (r for x in listeners for r in (*x.conditions.values(), x.story))
+    recordings: list[Any] = []
+    for listener in listeners:
+        recordings += [*listener.conditions.values(), listener.story]
     named = []
-    eeg: Any
-    for eeg in (getattr(recording, "eeg", None) for recording in recordings):
+    for recording in recordings:
+        eeg: Any = getattr(recording, "eeg", None)
         if is_raw(eeg):
             with suppress(ValueError):  # check_recording says whose it is
                 named.append(tuple(eeg.ch_names[k] for k in good_data_channels(eeg.info)))
@@ -157,17 +175,21 @@ def refuse_other_conditions(
     listeners: list[Listener], snrs: Sequence[float], *, spare_quiet: bool = False
 ) -> None:
     """Refuse conditions that would go unused. A missing one is reported first."""
-    allowed = [*snrs, np.inf] if spare_quiet else snrs
+    allowed = list(snrs)
+    if spare_quiet:
+        allowed.append(np.inf)
     for listener in listeners:
         _require_conditions(listener, snrs)
     for listener in listeners:
-        if extra := [float(snr) for snr in listener.conditions if float(snr) not in allowed]:
-            lacking = [x.id for x in listeners if extra[0] not in map(float, x.conditions)]
-            raise ValueError(
-                f"Listener {listener.id!r} has a condition {condition_name(extra[0])} that is "
-                f"missing {f'from {lacking}' if lacking else 'from the listeners seen in fit'}. "
-                "Remove it, or name the conditions to use in NeuralTracking(snrs=...)."
-            )
+        extra = [float(snr) for snr in listener.conditions if float(snr) not in allowed]
+        if not extra:
+            continue
+        lacking = [other.id for other in listeners if extra[0] not in map(float, other.conditions)]
+        raise ValueError(
+            f"Listener {listener.id!r} has a condition {condition_name(extra[0])} that is "
+            f"missing from {lacking or 'the listeners seen in fit'}. "
+            "Remove it, or name the conditions to use in NeuralTracking(snrs=...)."
+        )
 
 
 def _require_conditions(listener: Listener, snrs: Sequence[float]) -> None:
@@ -191,33 +213,46 @@ def check_listener(
             "with NeuralTracking(training=('matrix',))."
         )
     by_snr = {float(snr): recording for snr, recording in listener.conditions.items()}
-    return CheckedListener(
-        str(listener.id),
-        check_recording(listener.story, f"{who}, story", **options) if story else None,
-        [check_recording(by_snr[s], f"{who}, {condition_name(s)}", **options) for s in snrs],
-    )
+    checked_story = None
+    if story:
+        checked_story = check_recording(listener.story, f"{who}, story", **options)
+    conditions = [
+        check_recording(by_snr[snr], f"{who}, {condition_name(snr)}", **options) for snr in snrs
+    ]
+    return CheckedListener(str(listener.id), checked_story, conditions)
 
 
 def common_channels(cohort: list[CheckedListener], expected: Channels | None = None) -> Channels:
     """Return the channels that all recordings have, which must be those ``expected``."""
-    recordings = [recording for listener in cohort for recording in listener.recordings]
+    recordings = list(chain.from_iterable(listener.recordings for listener in cohort))
     source = "at fit"
-    if expected is None or not expected.names:
-        layouts = Counter((r.channels.count, r.channels.names) for r in recordings)
-        counts = Counter(r.channels.count for r in recordings)
-        # Arrays have no names and agree with any, so the names come from the Raws.
-        count, names = max(layouts, key=lambda k: (counts[k[0]], bool(k[1]), layouts[k]))
-        if expected is None:
-            like = next(r for r in recordings if r.channels == Channels(count, names))
-            source = f"that of {like.name}"
-        if expected is None or expected.count == count:
-            expected = Channels(count, names)
+    if expected is None:
+        expected = _commonest_channels(recordings)
+        like = next(recording for recording in recordings if recording.channels == expected)
+        source = f"that of {like.name}"
+    elif not expected.names:
+        # The model does not know the names, but the recordings must still agree on them.
+        commonest = _commonest_channels(recordings)
+        if commonest.count == expected.count:
+            expected = commonest
     for recording in recordings:
         if difference := channel_difference(recording.channels, expected, of_sensors=True):
             raise ValueError(
                 f"The EEG of {recording.name} has other channels than {source}: {difference}"
             )
     return expected
+
+
+def _commonest_channels(recordings: list[CheckedRecording]) -> Channels:
+    """Return the commonest number of channels, with its commonest names."""
+    layouts = Counter(recording.channels for recording in recordings)
+    counts = Counter(recording.channels.count for recording in recordings)
+
+    def rank(channels: Channels) -> tuple[int, bool, int]:
+        # Arrays have no names and agree with any, so the names come from the Raws.
+        return counts[channels.count], bool(channels.names), layouts[channels]
+
+    return max(layouts, key=rank)
 
 
 def warn_of_no_tracking(ids: Iterable[Any], z_scores: Iterable[float]) -> None:

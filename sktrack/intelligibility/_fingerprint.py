@@ -2,6 +2,11 @@
 
 A hash would not do: the same EEG in other units, or saved as float32, must be recognised too.
 Fitted models keep fingerprints, so their definition must not change.
+
+The sketch of some signals is a fixed projection to 16 numbers, scaled to length 1. With z[c, t] the
+signal c at sample t, centred and scaled to length 1,
+
+    sketch[k] = sum over all t with t mod 16 = k of  cos(t^2) sum_c (2 + cos(c^2)) z[c, t]
 """
 
 import numpy as np
@@ -38,5 +43,7 @@ def same_content(a: Array, b: Array) -> Array:
 
 def same_opening(a: Array, b: Array) -> Array:
     """Tell whether fingerprints are of EEG that begins alike, as a shortened copy does."""
-    a, b = a[..., 0, :], b[..., 0, :]
-    return (np.abs(a - b).max(axis=-1) < 100 * _TOLERANCE) & a.any(axis=-1)
+    opening = a[..., 0, :]
+    distance = np.abs(opening - b[..., 0, :]).max(axis=-1)
+    is_flat = ~opening.any(axis=-1)  # all flat signals look alike
+    return (distance < 100 * _TOLERANCE) & ~is_flat

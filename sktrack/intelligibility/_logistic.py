@@ -1,4 +1,13 @@
-"""Least-squares fit of a logistic curve, on plain arrays."""
+"""Least-squares fit of a logistic curve, on plain arrays.
+
+For points x and y with weights w, each of shape (n_points,), it minimises
+
+    sum_i w_i (f(x_i) - y_i)^2,   f(x) = floor + (ceiling - floor) / (1 + exp(-intercept - rate x))
+
+This is the usual psychometric function, as in Viswanathan et al. (2021). The search runs in
+standard units, so that its tolerances mean the same for any data: x has mean 0 and variance 1, and
+y is 0 at the first guess of the floor and 1 at that of the ceiling.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -55,52 +64,98 @@ def fit_logistic(
     A ``floor`` or ``ceiling`` that is None is fitted: within ``limits``, and on its own side of
     the mean of ``y``, so that the two cannot change places.
     """
-    weights = np.ones(len(x)) if weights is None else weights / weights.mean()
+    if weights is None:
+        weights = np.ones(len(x))
+    weights = weights / weights.mean()
     level = float(np.clip(np.average(y, weights=weights), y.min(), y.max()))
-    low = min(y.min(), np.inf if ceiling is None else ceiling) if floor is None else floor
-    high = max(y.max(), low) if ceiling is None else ceiling
+    low, high = _first_asymptotes(y, floor, ceiling)
     if not np.ptp(y) or high == low:
-        share = np.clip((level - low) / (high - low), 0, 1) if high > low else 0.5
-        return Logistic(float(logit(share)), 0.0, float(low), float(high))
+        return _flat_curve(level, low, high)
 
-    # In standard units the tolerances mean the same for any data.
     centre = np.average(x, weights=weights)
-    spread, span = np.sqrt(np.average((x - centre) ** 2, weights=weights)), high - low
-    u, v, root = (x - centre) / spread, (y - low) / span, np.sqrt(weights)
+    spread = np.sqrt(np.average((x - centre) ** 2, weights=weights))
+    span = high - low
+    problem = _StandardProblem(
+        x=(x - centre) / spread,
+        y=(y - low) / span,
+        root_weights=np.sqrt(weights),
+        free=np.array([True, True, floor is None, ceiling is None]),
+    )
     bottom, top = (np.array(limits) - low) / span
     middle = np.clip((level - low) / span, 1e-6, 1 - 1e-6)
-    bounds = np.array([[-np.inf, -np.inf, bottom, middle], [np.inf, np.inf, middle, top]])
-    free = np.array([True, True, floor is None, ceiling is None])
-
-    def complete(values: Array) -> Array:
-        parameters = np.array([0.0, 0.0, 0.0, 1.0])
-        parameters[free] = values
-        return parameters
-
-    def residuals(values: Array) -> Array:
-        return root * (Logistic(*complete(values))(u) - v)
-
-    def jacobian(values: Array) -> Array:
-        a, b, start, stop = complete(values)
-        s = expit(a + b * u)
-        change = (stop - start) * s * (1 - s)
-        return (root * np.array([change, change * u, 1 - s, s])[free]).T
-
-    def best_start(rate: float) -> Array:
-        pairs = product(np.quantile(u, _MIDPOINTS), (rate, -rate))
-        starts = (np.array([-b * midpoint, b, 0.0, 1.0])[free] for midpoint, b in pairs)
-        return min(starts, key=lambda start: float(np.sum(residuals(start) ** 2)))
-
-    fits = (
-        least_squares(
-            residuals, best_start(rate), jacobian, bounds[:, free], ftol=1e-12, gtol=1e-12
-        )
-        for rate in _RATES
-    )
-    a, b, start, stop = complete(min(fits, key=lambda fit: fit.cost).x).tolist()
+    lower_bounds = [-np.inf, -np.inf, bottom, middle]
+    upper_bounds = [np.inf, np.inf, middle, top]
+    standard = problem.solve(np.array([lower_bounds, upper_bounds]))
     return Logistic(
-        float(a - b * centre / spread),
-        float(b / spread),
-        float(low + span * start),
-        float(high + span * (stop - 1)),
+        intercept=float(standard.intercept - standard.rate * centre / spread),
+        rate=float(standard.rate / spread),
+        floor=float(low + span * standard.floor),
+        ceiling=float(high + span * (standard.ceiling - 1)),
     )
+
+
+def _first_asymptotes(y: Array, floor: float | None, ceiling: float | None) -> tuple[float, float]:
+    """Return the floor and the ceiling, with the extremes of ``y`` for those to be fitted."""
+    if floor is None:
+        floor = y.min()
+        if ceiling is not None:
+            floor = min(floor, ceiling)
+    if ceiling is None:
+        ceiling = max(y.max(), floor)
+    return floor, ceiling
+
+
+def _flat_curve(level: float, floor: float, ceiling: float) -> Logistic:
+    share = 0.5
+    if ceiling > floor:
+        share = np.clip((level - floor) / (ceiling - floor), 0, 1)
+    return Logistic(float(logit(share)), 0.0, float(floor), float(ceiling))
+
+
+@dataclass(frozen=True)
+class _StandardProblem:
+    """The points in standard units. ``values`` are always those of the free parameters."""
+
+    x: Array
+    y: Array
+    root_weights: Array
+    free: Array  # whether the intercept, the rate, the floor and the ceiling are fitted
+
+    def solve(self, bounds: Array) -> Logistic:
+        """Return the best curve from several starts. ``bounds`` is (2, 4): lower and upper."""
+        fits = [
+            least_squares(
+                self.residuals,
+                self.best_start(rate),
+                self.jacobian,
+                bounds[:, self.free],
+                ftol=1e-12,
+                gtol=1e-12,
+            )
+            for rate in _RATES
+        ]
+        best = min(fits, key=lambda fit: fit.cost)
+        return self.curve(best.x)
+
+    def curve(self, values: Array) -> Logistic:
+        parameters = np.array([0.0, 0.0, 0.0, 1.0])
+        parameters[self.free] = values
+        return Logistic(*parameters)
+
+    def residuals(self, values: Array) -> Array:
+        return self.root_weights * (self.curve(values)(self.x) - self.y)
+
+    def jacobian(self, values: Array) -> Array:
+        """Return the derivatives of the residuals, as (n_points, n_free)."""
+        curve = self.curve(values)
+        share = expit(curve.intercept + curve.rate * self.x)
+        by_intercept = (curve.ceiling - curve.floor) * share * (1 - share)
+        by_rate = by_intercept * self.x
+        derivatives = np.array([by_intercept, by_rate, 1 - share, share])
+        return (self.root_weights * derivatives[self.free]).T
+
+    def best_start(self, steepness: float) -> Array:
+        """Return the rising or falling curve of some steepness whose midpoint fits best."""
+        pairs = product(np.quantile(self.x, _MIDPOINTS), (steepness, -steepness))
+        starts = [np.array([-rate * middle, rate, 0.0, 1.0])[self.free] for middle, rate in pairs]
+        return min(starts, key=lambda start: float(np.sum(self.residuals(start) ** 2)))

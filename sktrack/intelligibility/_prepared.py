@@ -1,4 +1,15 @@
-"""Bringing a recording into the form that decoders read."""
+"""Bringing a recording into the form that decoders read.
+
+As in Sonck et al., the EEG (n_channels, n_times) and the speech (n_features, n_times) go through
+the same band-pass filter, and each row is then z-scored.
+
+Seams divide a recording into runs, which are filtered apart. Marked spans divide a run into
+stretches. The prepared signals hold the stretches alone, each followed by zeros, so that no lag
+reads from one into the next:
+
+    recording   | stretch | marked | stretch | seam | stretch |
+    prepared    | stretch | 0 0 0 | stretch | 0 0 0 | stretch | 0 0 0 |
+"""
 
 from dataclasses import dataclass
 
@@ -44,31 +55,42 @@ def prepare(
 
     Zeros as long as the lags follow each stretch, which a decoder reads as it does at the end.
     """
+    n_channels = len(eeg)
     if flags is None:
-        both = _condition(eeg, speech, None, band, sfreq)
-        return Prepared(both[: len(eeg)], both[len(eeg) :], list(sentences[:, None]))
-    stretches = np.array(stretches_of(flags, len(flags)))
-    sizes = np.diff(stretches).ravel() + n_lags
-    shifts = sizes.cumsum() - sizes - stretches[:, 0]
-    both = np.zeros((len(eeg) + len(speech), sizes.sum()))
+        both = _filter_and_scale(eeg, speech, None, band, sfreq)
+        return Prepared(both[:n_channels], both[n_channels:], list(sentences[:, None]))
+
+    stretches = np.array(stretches_of(flags, len(flags)))  # (n_stretches, 2): start and stop
+    starts = stretches[:, 0]
+    padded_lengths = np.diff(stretches).ravel() + n_lags
+    new_starts = padded_lengths.cumsum() - padded_lengths
+    shifts = (new_starts - starts)[:, None]
+
+    both = np.zeros((n_channels + len(speech), padded_lengths.sum()))
     for start, stop in runs_of(flags, len(flags)):
-        if (inside := (stretches[:, 0] >= start) & (stretches[:, 0] < stop)).any():
-            run = eeg[:, start:stop], speech[:, start:stop], slice_flags(flags, start, stop)
-            both[:, rows_of(stretches[inside] + shifts[inside, None])] = _condition(
-                *run, band, sfreq
-            )
-    kept = []
+        in_run = (starts >= start) & (starts < stop)
+        if not in_run.any():
+            continue
+        new_rows = rows_of(stretches[in_run] + shifts[in_run])
+        both[:, new_rows] = _filter_and_scale(
+            eeg[:, start:stop], speech[:, start:stop], slice_flags(flags, start, stop), band, sfreq
+        )
+
+    moved_sentences = []
     for start, stop in sentences:
-        pieces = stretches.clip(start, stop) + shifts[:, None]
-        if (exist := pieces[:, 0] < pieces[:, 1]).any():
-            kept.append(pieces[exist])
-    return Prepared(both[: len(eeg)], both[len(eeg) :], kept)
+        pieces = stretches.clip(start, stop) + shifts
+        has_samples = pieces[:, 0] < pieces[:, 1]
+        if has_samples.any():
+            moved_sentences.append(pieces[has_samples])
+    return Prepared(both[:n_channels], both[n_channels:], moved_sentences)
 
 
-def _condition(eeg: Array, speech: Array, flags: Flags, band: Band, sfreq: float) -> Array:
+def _filter_and_scale(eeg: Array, speech: Array, flags: Flags, band: Band, sfreq: float) -> Array:
     """Return the unmarked samples of one run, filtered and z-scored."""
     marks = marks_of(flags)
-    usable = slice(None) if marks is None else ~marks
+    usable: Array | slice = slice(None)
+    if marks is not None:
+        usable = ~marks
     # Scaling first as well turns a flat channel into exact zeros.
     both = np.vstack([unit_deviations(eeg[:, usable]), unit_deviations(speech[:, usable])])
     if band is not None:
@@ -77,7 +99,7 @@ def _condition(eeg: Array, speech: Array, flags: Flags, band: Band, sfreq: float
             whole[:, usable] = both
             both = bridge(whole, flags)
         both = unit_deviations(_filter(both, band, sfreq)[:, usable])
-    both *= np.sqrt(both.shape[1])
+    both *= np.sqrt(both.shape[1])  # from length 1 to variance 1
     return both
 
 
@@ -88,9 +110,11 @@ def band_pass(band: tuple[float | None, float | None], sfreq: float) -> BandPass
 
 
 def _filter(data: Array, band: tuple[float | None, float | None], sfreq: float) -> Array:
-    design, n_times = band_pass(band, sfreq), data.shape[1]
+    design = band_pass(band, sfreq)
+    n_times = data.shape[1]
+    pad = 0
     # BandPass mirrors the ends in the same way, but refuses data shorter than its filter.
-    pad = design.order // 2 if design.order and n_times <= design.order else 0
-    if pad:
+    if design.order and n_times <= design.order:
+        pad = design.order // 2
         data = np.pad(data, ((0, 0), (pad, pad)), "reflect", reflect_type="odd")
     return design.transform(data[None])[0, :, pad : pad + n_times]

@@ -93,18 +93,27 @@ class PsychometricRegressor(RegressorMixin, BaseEstimator):
         self
         """
         table, scores = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        x, scores = table.mean(axis=1), scores.astype(np.float64)
+        x = table.mean(axis=1)
+        scores = scores.astype(np.float64)
         weights = check_weights(sample_weight, len(x), "condition")
         if weights is not None:
-            x, scores, weights = (values[weights > 0] for values in (x, scores, weights))
+            counted = weights > 0
+            x = x[counted]
+            scores = scores[counted]
+            weights = weights[counted]
         self.unit_ = self._resolve_unit(scores)
-        limits = (0.0, _FULL_SCALE[self.unit_]) if self.unit_ else (-np.inf, np.inf)
+        limits = (-np.inf, np.inf)
+        if self.unit_ is not None:
+            limits = (0.0, _FULL_SCALE[self.unit_])
         floor, ceiling = self._asymptotes(limits)
         _check_enough_points(x, 2 + (floor is None) + (ceiling is None))
         curve = fit_logistic(x, scores, weights, floor=floor, ceiling=ceiling, limits=limits)
-        self.intercept_, self.rate_ = curve.intercept, curve.rate
-        self.floor_, self.ceiling_ = curve.floor, curve.ceiling
-        self.midpoint_, self.slope_ = curve.midpoint, curve.slope
+        self.intercept_ = curve.intercept
+        self.rate_ = curve.rate
+        self.floor_ = curve.floor
+        self.ceiling_ = curve.ceiling
+        self.midpoint_ = curve.midpoint
+        self.slope_ = curve.slope
         self._targets = describe_targets(scores, weights)
         return self
 
@@ -145,10 +154,12 @@ class PsychometricRegressor(RegressorMixin, BaseEstimator):
         float or ndarray
             Of the shape of ``y``.
         """
-        curve, scores = self._curve(), np.asarray(y, dtype=float)
+        curve = self._curve()
+        scores = np.asarray(y, dtype=float)
         if not curve.rate:
             raise ValueError("The curve is flat and has no inverse. Fit it to scores that differ.")
-        if (outside := scores[~((scores > curve.floor) & (scores < curve.ceiling))]).size:
+        outside = scores[~((scores > curve.floor) & (scores < curve.ceiling))]
+        if outside.size:
             raise ValueError(
                 f"The curve never reaches y={outside[0]:g}. Pass scores strictly between its "
                 f"floor, {curve.floor:g}, and its ceiling, {curve.ceiling:g}."
@@ -168,7 +179,8 @@ class PsychometricRegressor(RegressorMixin, BaseEstimator):
             largest = max(scores.max(), *(value or 0.0 for value in stated))
             unit = "percent" if largest > 1 + 1e-6 else "proportion"
         full = _FULL_SCALE[unit]
-        if (outside := scores[(scores < -1e-6 * full) | (scores > (1 + 1e-6) * full)]).size:
+        outside = scores[(scores < -1e-6 * full) | (scores > (1 + 1e-6) * full)]
+        if outside.size:
             raise ValueError(
                 f"y holds {outside[0]:g}, but with unit={self.unit!r} scores lie between 0 and "
                 f"{full:g}. For scores on another scale, pass unit=None, a floor and a ceiling."
@@ -186,7 +198,11 @@ class PsychometricRegressor(RegressorMixin, BaseEstimator):
             raise ValueError("With unit=None there is no full scale. Pass a ceiling, or 'fit'.")
         floor = _asymptote(self.floor, "floor", 0.0)
         ceiling = _asymptote(self.ceiling, "ceiling", limits[1])
-        low, high = limits[0] if floor is None else floor, limits[1] if ceiling is None else ceiling
+        low, high = limits
+        if floor is not None:
+            low = floor
+        if ceiling is not None:
+            high = ceiling
         if not limits[0] <= low < high <= limits[1]:
             raise ValueError(
                 f"floor is {low:g} and ceiling is {high:g}. The floor must be below the ceiling, "
@@ -212,11 +228,14 @@ def _asymptote(value: Any, name: str, default: float) -> float | None:
         if value != "fit":
             raise ValueError(f"{name} must be a number, 'fit' or None, but is {value!r}.")
         return None
-    return default if value is None else check_number(value, name)
+    if value is None:
+        return default
+    return check_number(value, name)
 
 
 def _check_enough_points(x: Array, n_parameters: int) -> None:
-    if (n_values := len(np.unique(x))) < n_parameters:
+    n_values = len(np.unique(x))
+    if n_values < n_parameters:
         advice = ", or fix the floor or the ceiling" if n_parameters > 2 else ""
         raise ValueError(
             f"X has {n_values} different value(s) in {len(x)} sample(s), but the curve has "

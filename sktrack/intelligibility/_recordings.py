@@ -36,8 +36,8 @@ class CheckedRecording:
 
     name: str
     eeg: Any
-    speech: Array
-    segments: Array
+    speech: Array  # (n_features, n_times)
+    segments: Array  # (n_sentences, 2): the first sample of each, and its end
     flags: Flags
     channels: Channels
     project: bool
@@ -48,7 +48,9 @@ class CheckedRecording:
     def n_sentences(self) -> int:
         """The number of sentences that are not marked whole."""
         marks = marks_of(self.flags)
-        return sum(marks is None or not marks[start:stop].all() for start, stop in self.segments)
+        if marks is None:
+            return len(self.segments)
+        return sum(not marks[start:stop].all() for start, stop in self.segments)
 
     def read(self) -> Trials:
         """Return the EEG in the cohort's order of channels, with the marks of the speech too."""
@@ -98,7 +100,8 @@ def check_recording(
     trials = replace(trials, flags=trials.flags_with([marks]))
     check_unmarked(trials)
     flags = trials.flags_of(0)
-    eeg, speech = bridge(trials[0], flags), bridge(given, flags)
+    eeg = bridge(trials[0], flags)
+    speech = bridge(given, flags)
     if eeg.shape[1] < n_lags:
         raise ValueError(
             f"The EEG of {name} has {eeg.shape[1]} samples, which is shorter than the lags: they "
@@ -131,6 +134,7 @@ def check_recording(
 def _check_speech(
     speech: Any, name: str, features: Sequence[str], shape: Sequence[int]
 ) -> tuple[Array, Flags]:
+    """Return the speech as (n_features, n_times), and its marks. ``shape`` is the EEG's."""
     if not isinstance(speech, Mapping) or not speech:
         raise TypeError(
             f"The speech of {name} must be a dict of at least one feature, such as "
@@ -153,10 +157,12 @@ def _check_speech(
                 advice = "The EEG looks transposed: it is (n_channels, n_times), so try eeg.T."
             raise ValueError(f"{what} has {len(values)} samples, but the EEG {shape[1]}. {advice}")
         rows.append(as_trials(values, what, vector=True))
+    stacked = np.stack([row[0][0] for row in rows])
+    # A sample is marked if it is in any feature.
     marked = [row.flags[0] for row in rows if row.flags is not None]
-    return np.stack([row[0][0] for row in rows]), np.bitwise_or.reduce(
-        np.array(marked)
-    ) if marked else None
+    if not marked:
+        return stacked, None
+    return stacked, np.bitwise_or.reduce(np.array(marked))
 
 
 def sentence_samples(sentences: Any, name: str, n_times: int, sfreq: float) -> Array:

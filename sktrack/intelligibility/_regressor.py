@@ -47,18 +47,23 @@ class ListenerRegressor(RegressorMixin, BaseEstimator):
 
 def tracking_step(model: Any, listeners: list[Listener]) -> NeuralTracking:
     """Return a fresh copy of a model's ``tracking``, limited to the conditions in noise."""
-    given = model._default_inner() if model.tracking is None else model.tracking
+    given = model.tracking
+    if given is None:
+        given = model._default_inner()
     if not isinstance(given, NeuralTracking):
         raise TypeError(f"tracking must be a NeuralTracking or None, but is {given!r}.")
-    tracking = clone(given)
-    snrs = check_snrs(usual_snrs(listeners) if given.snrs is None else given.snrs)
+    if given.snrs is None:
+        snrs = check_snrs(usual_snrs(listeners))
+    else:
+        snrs = check_snrs(given.snrs)
     in_noise = [snr for snr in snrs if snr != np.inf]
     if given.snrs is None:
         refuse_other_conditions(listeners, in_noise, spare_quiet=True)
-    shared = {
-        n: getattr(model, n) for n in ("memory", "n_jobs", "verbose") if not getattr(given, n)
-    }
-    return tracking.set_params(snrs=in_noise, **shared)
+    tracking = clone(given).set_params(snrs=in_noise)
+    for name in ("memory", "n_jobs", "verbose"):
+        if not getattr(given, name):
+            tracking.set_params(**{name: getattr(model, name)})
+    return tracking
 
 
 def with_weight(*columns: Any, weights: Array | None) -> tuple[Any, ...]:
@@ -66,12 +71,12 @@ def with_weight(*columns: Any, weights: Array | None) -> tuple[Any, ...]:
     if weights is None:
         return *columns, None
     kept = np.flatnonzero(weights)
-    chosen = (
-        [column[k] for k in kept]
-        if isinstance(column, list)
-        else column
-        if column is None
-        else column[kept]
-        for column in columns
-    )
+    chosen: list[Any] = []
+    for column in columns:
+        if column is None:
+            chosen.append(None)
+        elif isinstance(column, list):
+            chosen.append([column[k] for k in kept])
+        else:
+            chosen.append(column[kept])
     return *chosen, weights[kept]

@@ -99,25 +99,28 @@ class CorrelationThresholdSRT(ListenerRegressor):
         ids = [listener.id for listener in listeners]
         check_number(self.min_r2, "min_r2", at_least=0, at_most=1)
         calibrate = check_option(self.calibrate, "calibrate", (True, False))
-        srt = check_srt(y, ids) if calibrate or y is not None else None
+        srt = None
+        if calibrate or y is not None:
+            srt = check_srt(y, ids)
         weights = check_weights(sample_weight, len(ids), "listener")
         listeners, ids, srt, weights = with_weight(listeners, ids, srt, weights=weights)
         tracking = tracking_step(self, listeners)
-        if len(snrs := np.asarray(tracking.snrs)) < 4:
+        snrs = np.asarray(tracking.snrs)
+        if len(snrs) < 4:
             raise ValueError(
                 f"A sigmoid has 4 parameters, but the conditions in noise are {snrs.tolist()}. "
                 "Record at least 4 SNRs."
             )
-        features = usual_features(listeners)
-        if self.feature is not None:
-            check_option(self.feature, "feature", features)
+        feature = self._choose_feature(usual_features(listeners))
         self.tracking_ = tracking.fit(listeners)
-        self.feature_ = self.feature or ("envelope" if "envelope" in features else features[0])
+        self.feature_ = feature
         self.curves_ = self._fit_curves(tracking.table_, ids)
         self.slope_, self.intercept_ = 1.0, 0.0
         if calibrate and srt is not None:
             self.slope_, self.intercept_ = _calibrate(self.curves_, srt, weights)
-        self._targets = None if srt is None else describe_targets(srt, weights)
+        self._targets = None
+        if srt is not None:
+            self._targets = describe_targets(srt, weights)
         return self
 
     def curves(self, X: Sequence[Listener]) -> pd.DataFrame:
@@ -130,9 +133,8 @@ class CorrelationThresholdSRT(ListenerRegressor):
             ``slope`` there in r per dB, the ``floor``, the ``ceiling``, and the explained ``r2``.
         """
         check_is_fitted(self, "slope_")
-        return self._fit_curves(
-            np.asarray(self.tracking_.transform(X)), [x.id for x in as_listeners(X)]
-        )
+        table = np.asarray(self.tracking_.transform(X))
+        return self._fit_curves(table, [listener.id for listener in as_listeners(X)])
 
     def predict(self, X: Sequence[Listener]) -> Array:
         """Return the SRT of each listener in dB; NaN, with a warning, where the fit failed."""
@@ -157,6 +159,13 @@ class CorrelationThresholdSRT(ListenerRegressor):
         predicted = np.where(np.isnan(predicted), guess, predicted)
         return r_squared(srt, predicted, weights, self._targets)
 
+    def _choose_feature(self, features: list[str]) -> str | None:
+        if self.feature is not None:
+            return check_option(self.feature, "feature", features)
+        if "envelope" in features:
+            return "envelope"
+        return next(iter(features), None)  # tracking refuses recordings without any
+
     def _default_inner(self) -> NeuralTracking:
         return NeuralTracking(
             bands={"delta": PAPER_BANDS["delta"]},
@@ -168,6 +177,7 @@ class CorrelationThresholdSRT(ListenerRegressor):
     def _fit_curves(self, table: Array, ids: list[Any]) -> pd.DataFrame:
         snrs = np.array(self.tracking_.grid_.snrs)
         chosen = table[:, self.tracking_.columns_["feature"] == self.feature_]
+        # The SNR varies fastest, so this averages over the decoders: (n_listeners, n_snrs).
         means = chosen.reshape(len(table), -1, len(snrs)).mean(axis=1)
         rows = [fit_threshold(snrs, r, self.min_r2) for r in means]
         return pd.DataFrame(rows, index=pd.Index(ids, name="listener"))
@@ -209,6 +219,8 @@ def _calibrate(curves: pd.DataFrame, srt: Array, weights: Array | None) -> tuple
             "Too few listeners: calibrate=True needs two different midpoints, but there are "
             f"{len(srt)} listeners, and the fit failed for {list(curves.index[~fitted])}."
         )
-    roots = None if weights is None else np.sqrt(weights[fitted])
+    roots = None
+    if weights is not None:
+        roots = np.sqrt(weights[fitted])  # polyfit weighs the errors, not their squares
     slope, intercept = np.polyfit(curves["midpoint"][fitted], srt[fitted], 1, w=roots)
     return float(slope), float(intercept)

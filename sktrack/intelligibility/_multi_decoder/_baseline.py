@@ -81,7 +81,9 @@ class BaselineAdjuster(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return super().get_feature_names_out(input_features)[self.kept_]
 
     def _column_snrs(self) -> Array:
-        given, width = self.snrs, self.n_features_in_
+        """Return the SNR of each column."""
+        given = self.snrs
+        width = self.n_features_in_
         if given is None:
             names = getattr(self, "feature_names_in_", [""])
             found = [re.search(r"_(-?[\d.]+(?:e[-+]\d+)?|inf)dB$", name) for name in names]
@@ -95,7 +97,9 @@ class BaselineAdjuster(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                     "snrs=tracking.columns_['snr'], or the SNRs in ascending order, or use "
                     "NeuralTracking().set_output(transform='pandas')."
                 )
-        snrs = as_floats(given["snr"] if hasattr(given, "columns") else given, "snrs")
+        if hasattr(given, "columns"):
+            given = given["snr"]
+        snrs = as_floats(given, "snrs")
         if snrs.ndim != 1 or not snrs.size or width % snrs.size or not (snrs > -np.inf).all():
             raise ValueError(
                 f"X has {width} feature(s), but snrs has shape {snrs.shape}. Pass one SNR per "
@@ -117,7 +121,9 @@ def resolve_baseline(baseline_snr: float | None, snrs: ArrayLike) -> float:
             f"The conditions in noise are {levels}, but a baseline and at least one more SNR are "
             "needed. Quiet does not count."
         )
-    baseline = levels[0] if baseline_snr is None else check_number(baseline_snr, "baseline_snr")
+    if baseline_snr is None:
+        return levels[0]
+    baseline = check_number(baseline_snr, "baseline_snr")
     if baseline not in levels:
         raise ValueError(f"baseline_snr is {baseline:g}, but must be one of the SNRs, {levels}.")
     return baseline

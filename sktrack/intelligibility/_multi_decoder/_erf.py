@@ -126,11 +126,16 @@ def check_scaling(standardize: Any) -> Scaling:
 
 def column_scales(table: Array, standardize: Scaling) -> tuple[Array, Array]:
     """Return what to subtract from each column, and what to divide it by: 1 if it is constant."""
-    mean, scale = np.zeros(table.shape[1]), np.ones(table.shape[1])
-    if standardize:
-        axis = None if standardize == "table" else 0
-        mean[:], scale[:] = table.mean(axis=axis), table.std(axis=axis)
-    return mean, np.where(scale > 1e-13 * np.abs(mean), scale, 1.0)
+    mean = np.zeros(table.shape[1])
+    scale = np.ones(table.shape[1])
+    if standardize == "table":
+        mean[:] = table.mean()
+        scale[:] = table.std()
+    elif standardize:
+        mean[:] = table.mean(axis=0)
+        scale[:] = table.std(axis=0)
+    varies = scale > 1e-13 * np.abs(mean)  # by more than rounding
+    return mean, np.where(varies, scale, 1.0)
 
 
 def centred_levels(table: Array, mean: Array, scale: Array, mu: Any, block_size: Any) -> Array:

@@ -146,28 +146,44 @@ class MultiDecoderSRT(ListenerRegressor):
         listeners = as_listeners(X)
         srt = check_srt(y, [listener.id for listener in listeners])
         weights = check_weights(sample_weight, len(srt), "listener")
-        if groups is not None and len(groups := np.asarray(groups)) != len(srt):
-            raise ValueError(f"groups has {len(groups)} labels, but X has {len(srt)} listeners.")
+        if groups is not None:
+            groups = np.asarray(groups)
+            if len(groups) != len(srt):
+                raise ValueError(
+                    f"groups has {len(groups)} labels, but X has {len(srt)} listeners."
+                )
         listeners, srt, groups, weights = with_weight(listeners, srt, groups, weights=weights)
         as_listeners(listeners, 3, "to choose sigma by cross-validation")
         tracking = tracking_step(self, listeners)
         search = replace(regression_of(self, tracking.snrs, len(srt), groups), weights=weights)
-        table = tracking.fit_transform(listeners)
+
+        table = tracking.fit_transform(listeners)  # (n_listeners, n_columns)
         baseline = BaselineAdjuster(tracking.snrs, baseline_snr=self.baseline_snr)
         adjusted = baseline.fit_transform(table)
-        options = {"n_jobs": self.n_jobs, "verbose": self.verbose}
-        everyone = [np.arange(len(srt))]
-        errors = inner_errors(search, np.asarray(adjusted), srt[None], everyone, **options).ravel()
+
+        errors = inner_errors(
+            search,
+            np.asarray(adjusted),
+            targets=srt[None],
+            subsets=[np.arange(len(srt))],
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        ).ravel()
         sigma = float(search.sigmas[errors.argmin()])
         erf = ERFTransformer(
             sigma, mu=search.mu, block_size=search.block_size, standardize=search.standardize
         )
         values = erf.fit_transform(adjusted)
         svr = SVR(kernel="linear", C=search.C, epsilon=search.epsilon, tol=TOLERANCE)
-        self.expected_value_ = float(svr.fit(values, srt, weights).predict(values).mean())
-        steps = {"tracking": tracking, "baseline": baseline, "erf": erf, "svr": svr}
-        self.pipeline_ = Pipeline(list(steps.items()))
-        self.sigma_, self.sigmas_, self.cv_errors_, self.srt_ = sigma, search.sigmas, errors, srt
+        svr.fit(values, srt, weights)
+
+        steps = [("tracking", tracking), ("baseline", baseline), ("erf", erf), ("svr", svr)]
+        self.pipeline_ = Pipeline(steps)
+        self.expected_value_ = float(svr.predict(values).mean())
+        self.sigma_ = sigma
+        self.sigmas_ = search.sigmas
+        self.cv_errors_ = errors
+        self.srt_ = srt
         self.sample_weight_ = weights
         self.columns_ = tracking.columns_.iloc[baseline.kept_].reset_index(drop=True)
         return self
@@ -186,9 +202,8 @@ class MultiDecoderSRT(ListenerRegressor):
         predicted = self.predict(X)
         srt = check_srt(y, [listener.id for listener in as_listeners(X)])
         training = describe_targets(self.srt_, self.sample_weight_)
-        return r_squared(
-            srt, predicted, check_weights(sample_weight, len(srt), "listener"), training
-        )
+        weights = check_weights(sample_weight, len(srt), "listener")
+        return r_squared(srt, predicted, weights, training)
 
     def get_metadata_routing(self) -> Any:
         """Request ``groups`` whenever the splitter uses them."""
@@ -219,11 +234,20 @@ class MultiDecoderSRT(ListenerRegressor):
         """
         check_is_fitted(self, "pipeline_")
         confidence = check_confidence(confidence)
-        erf, svr = self.pipeline_["erf"], self.pipeline_["svr"]
-        model = Regression(np.array([erf.sigma]), erf.mu, erf.block_size, svr.C, svr.epsilon, None)
-        weights = self.sample_weight_
-        model = replace(model, weights=weights, standardize=erf.standardize)
-        seen, new = (np.asarray(self._adjusted(listeners)) for listeners in (None, X))
+        erf = self.pipeline_["erf"]
+        svr = self.pipeline_["svr"]
+        model = Regression(
+            sigmas=np.array([erf.sigma]),
+            mu=erf.mu,
+            block_size=erf.block_size,
+            C=svr.C,
+            epsilon=svr.epsilon,
+            cv=None,
+            weights=self.sample_weight_,
+            standardize=erf.standardize,
+        )
+        seen = np.asarray(self._adjusted(None))
+        new = np.asarray(self._adjusted(X))
         intervals = jackknife_plus(model, seen, self.srt_, new, confidence)
         if np.isinf(intervals).any():
             warn(
@@ -254,18 +278,29 @@ class MultiDecoderSRT(ListenerRegressor):
             Indexed by id. Without ``by``, the column labels are the rows of ``columns_``.
         """
         check_is_fitted(self, "pipeline_")
-        keys = [] if by is None else [by] if isinstance(by, str) else list(by)
+        if by is None:
+            keys = []
+        elif isinstance(by, str):
+            keys = [by]
+        else:
+            keys = list(by)
         for key in keys:
             check_option(key, "by", list(self.columns_))
-        erf, weights = self.pipeline_["erf"], self._weights()
-        seen, new = (np.asarray(erf.transform(self._adjusted(x))) for x in (None, X))
-        ids = self.pipeline_["tracking"].seen_.ids if X is None else [x.id for x in as_listeners(X)]
+        erf = self.pipeline_["erf"]
+        seen = np.asarray(erf.transform(self._adjusted(None)))
+        new = np.asarray(erf.transform(self._adjusted(X)))
+        if X is None:
+            ids = self.pipeline_["tracking"].seen_.ids
+        else:
+            ids = [listener.id for listener in as_listeners(X)]
         values = pd.DataFrame(
-            weights * (new - seen.mean(axis=0)),
+            self._weights() * (new - seen.mean(axis=0)),
             index=pd.Index(ids, name="listener"),
             columns=pd.MultiIndex.from_frame(self.columns_),
         )
-        return values.T.groupby(level=keys, sort=False).sum().T if keys else values
+        if not keys:
+            return values
+        return values.T.groupby(level=keys, sort=False).sum().T
 
     def _weights(self) -> Array:
         # The SVR's methods read private state, which a model file from another version of
@@ -274,8 +309,13 @@ class MultiDecoderSRT(ListenerRegressor):
         return svr.dual_coef_[0] @ svr.support_vectors_
 
     def _adjusted(self, X: Sequence[Listener] | None) -> Any:
-        tracking, baseline = self.pipeline_["tracking"], self.pipeline_["baseline"]
-        table = tracking.table_ if X is None else tracking.transform(X)
+        """Return the tracking less its baseline; for None, that of the listeners in ``fit``."""
+        tracking = self.pipeline_["tracking"]
+        baseline = self.pipeline_["baseline"]
+        if X is None:
+            table = tracking.table_
+        else:
+            table = tracking.transform(X)
         if hasattr(baseline, "feature_names_in_"):
             table = pd.DataFrame(table, columns=baseline.feature_names_in_)
         return baseline.transform(table)
@@ -286,19 +326,30 @@ def regression_of(
 ) -> Regression:
     """Check the parameters of the steps after tracking, before that takes its minutes."""
     resolve_baseline(model.baseline_snr, snrs)
-    block_size = int(np.isfinite(np.unique(snrs)).sum()) - 1
-    mu = 0.0 if model.mu == "block" and block_size == 1 else model.mu
+    block_size = int(np.isfinite(np.unique(snrs)).sum()) - 1  # less quiet and the baseline
+    mu = model.mu
+    if mu == "block" and block_size == 1:
+        mu = 0.0
     check_centre(mu, block_size, block_size)
-    given = np.arange(1, 11) if model.sigmas is None else model.sigmas
+    given = model.sigmas
+    if given is None:
+        given = np.arange(1, 11)
     sigmas = np.array(as_floats(given, "sigmas"), dtype=np.float64, ndmin=1)
     if sigmas.ndim != 1 or not sigmas.size or not (np.isfinite(sigmas) & (sigmas > 0)).all():
         raise ValueError(f"sigmas must be a list of numbers above 0, but is {model.sigmas!r}.")
-    cv = model.cv
-    if cv is None:
-        cv = LeaveOneOut() if groups is None else LeaveOneGroupOut()
-    splitter = GroupKFold(cv) if groups is not None and isinstance(cv, Integral) else check_cv(cv)
-    next(splitter.split(np.zeros(n_listeners), None, groups))
+    splitter = _inner_splitter(model.cv, groups)
+    next(splitter.split(np.zeros(n_listeners), None, groups))  # fails if listeners are too few
     C = check_number(model.C, "C", above=0)
     epsilon = check_number(model.epsilon, "epsilon", at_least=0)
     scaling = check_scaling(model.standardize)
     return Regression(sigmas, mu, block_size, C, epsilon, splitter, groups, standardize=scaling)
+
+
+def _inner_splitter(cv: Any, groups: Array | None) -> Any:
+    if cv is None and groups is None:
+        return LeaveOneOut()
+    if cv is None:
+        return LeaveOneGroupOut()
+    if groups is not None and isinstance(cv, Integral):
+        return GroupKFold(cv)
+    return check_cv(cv)

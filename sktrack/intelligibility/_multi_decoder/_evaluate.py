@@ -18,6 +18,7 @@ from ._estimator import MultiDecoderSRT, regression_of
 from ._search import nested_predictions
 
 NESTED = "for nested cross-validation"
+_SCORES = ("r", "median_error", "max_error", "nrmse", "n_failed", "sd_error")
 
 
 def srt_scores(srt: ArrayLike, predicted: ArrayLike | Mapping[str, ArrayLike]) -> pd.DataFrame:
@@ -47,13 +48,15 @@ def srt_scores(srt: ArrayLike, predicted: ArrayLike | Mapping[str, ArrayLike]) -
     mean  -1.0           1.5        1.5   0.61         0      0.87
     """
     truth = _check_range(check_srt(srt, range(np.size(srt))))
-    named = dict(predicted) if isinstance(predicted, Mapping) else {"model": predicted}
+    if isinstance(predicted, Mapping):
+        named = dict(predicted)
+    else:
+        named = {"model": predicted}
     if "mean" in named:
         raise ValueError("predicted has the name 'mean', which is the baseline's. Rename it.")
     named["mean"] = (truth.sum() - truth) / (len(truth) - 1)
     rows = {name: _score(truth, values, name) for name, values in named.items()}
-    columns = ["r", "median_error", "max_error", "nrmse", "n_failed", "sd_error"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _check_range(srt: Array) -> Array:
@@ -62,7 +65,7 @@ def _check_range(srt: Array) -> Array:
     return srt
 
 
-def _score(truth: Array, values: ArrayLike, name: str) -> list[float]:
+def _score(truth: Array, values: ArrayLike, name: str) -> dict[str, float]:
     predicted = as_floats(values, f"The prediction of {name!r}")
     if predicted.shape != truth.shape:
         raise ValueError(
@@ -70,13 +73,17 @@ def _score(truth: Array, values: ArrayLike, name: str) -> list[float]:
             "SRTs. Pass one per listener."
         )
     found = np.isfinite(predicted)
-    if not found.any():
-        return [np.nan] * 4 + [len(truth), np.nan]
     errors = np.abs(predicted - truth)[found]
-    r = float(correlate(predicted[found], truth[found])) if found.sum() > 1 else np.nan
-    normalised = np.sqrt(np.mean(errors**2)) / np.ptp(truth)
-    spread = errors.std(ddof=1) if found.sum() > 1 else np.nan
-    return [r, np.median(errors), errors.max(), normalised, int((~found).sum()), spread]
+    scores = dict.fromkeys(_SCORES, np.nan)
+    scores["n_failed"] = int((~found).sum())
+    if len(errors) > 0:
+        scores["median_error"] = np.median(errors)
+        scores["max_error"] = errors.max()
+        scores["nrmse"] = np.sqrt(np.mean(errors**2)) / np.ptp(truth)
+    if len(errors) > 1:
+        scores["r"] = float(correlate(predicted[found], truth[found]))
+        scores["sd_error"] = errors.std(ddof=1)
+    return scores
 
 
 def evaluate_srt(
@@ -141,17 +148,18 @@ def evaluate_srt(
         srt = _check_range(check_srt(y, [listener.id for listener in listeners]))
         tracking = tracking_step(estimator, listeners)
         regression_of(estimator, tracking.snrs, len(srt) - 1)
-        table, columns = tracking.fit(listeners).table_, tracking.columns_
+        table = tracking.fit(listeners).table_
+        columns = tracking.columns_
     else:
         table = _check_table(X, columns)
         srt = _check_range(check_srt(y, range(len(table))))
     baseline = BaselineAdjuster(columns, baseline_snr=estimator.baseline_snr)
+    regression = regression_of(estimator, columns["snr"], len(srt) - 1)
+    adjusted = np.asarray(baseline.fit_transform(table))
+    shuffled = [rng.permutation(srt) for _ in range(n_permutations)]
+    targets = np.array([srt, *shuffled])  # (1 + n_permutations, n_listeners)
     predicted, sigmas = nested_predictions(
-        regression_of(estimator, columns["snr"], len(srt) - 1),
-        np.asarray(baseline.fit_transform(table)),
-        targets := np.array([srt, *(rng.permutation(srt) for _ in range(n_permutations))]),
-        n_jobs=estimator.n_jobs,
-        verbose=estimator.verbose,
+        regression, adjusted, targets, n_jobs=estimator.n_jobs, verbose=estimator.verbose
     )
     z = np.arctanh(correlate(predicted, targets).clip(-1 + 1e-12, 1 - 1e-12))
     return Bunch(
@@ -178,7 +186,8 @@ def _check_table(X: Any, columns: Any) -> Array:
             f"columns must be a DataFrame with 'snr' and one row for each of the {table.shape[1]} "
             "columns of X. Pass the columns_ of the NeuralTracking that made X."
         )
-    snrs, period = columns["snr"].to_numpy(), columns["snr"].nunique()
+    snrs = columns["snr"].to_numpy()
+    period = columns["snr"].nunique()
     if not np.array_equal(snrs[period:], snrs[:-period]):
         raise ValueError("In columns the SNR must vary fastest, as NeuralTracking leaves it.")
     if len(table) < 4:
@@ -187,10 +196,13 @@ def _check_table(X: Any, columns: Any) -> Array:
 
 
 def _test(z: float, null: Array) -> dict[str, Any]:
+    """Return two-tailed p values, from a normal fit to the null and from counting."""
     p_value = p_empirical = np.nan
     if null.size:
         tail = min(np.sum(null >= z), np.sum(null <= z))
         p_empirical = min(1.0, float(2 * (tail + 1) / (null.size + 1)))
         spread = null.std(ddof=1)
-        p_value = float(2 * norm.sf(abs(z - null.mean()) / spread)) if spread > 1e-6 else 1.0
+        p_value = 1.0
+        if spread > 1e-6:
+            p_value = float(2 * norm.sf(abs(z - null.mean()) / spread))
     return {"z": z, "null": null, "p_value": p_value, "p_empirical": p_empirical}

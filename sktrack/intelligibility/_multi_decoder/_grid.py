@@ -19,7 +19,7 @@ _PAPER_LAGS = np.arange(5, 32) / 64
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """One band of the story (``snr`` is None), or of the condition with the index ``snr``."""
+    """One band of the story (``snr`` is None) or of a condition, as indices into the grid."""
 
     training: int
     band: int
@@ -28,11 +28,15 @@ class TrainingSet:
     @property
     def tested(self) -> slice:
         """The conditions that its decoders are scored on."""
-        return slice(None) if self.snr is None else slice(self.snr, self.snr + 1)
+        if self.snr is None:
+            return slice(None)
+        return slice(self.snr, self.snr + 1)
 
     def train(self, listener: CheckedListener) -> CheckedRecording:
         """Return a listener's recording to train on."""
-        return listener.recordings[-1 if self.snr is None else self.snr]
+        if self.snr is None:
+            return listener.recordings[-1]
+        return listener.conditions[self.snr]
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,11 @@ class Grid:
         """Yield the training sets, in the order in which their decoders are kept."""
         for index, name in enumerate(self.training):
             for band in range(len(self.bands)):
-                for snr in [None] if name == "story" else range(len(self.snrs)):
-                    yield TrainingSet(index, band, snr)
+                if name == "story":
+                    yield TrainingSet(index, band, None)
+                else:
+                    for snr in range(len(self.snrs)):
+                        yield TrainingSet(index, band, snr)
 
     def inside_windows(self, n_channels: int) -> Array:
         """Return which of (n_columns, n_features * n_windows) weights can differ from zero."""
@@ -90,7 +97,8 @@ def check_choices(values: Any, name: str, options: tuple[str, ...]) -> tuple[str
 
 def check_bands(bands: Any, sfreq: float) -> dict[str, Band]:
     """Return bands whose filters exist at this rate."""
-    bands = PAPER_BANDS if bands is None else bands
+    if bands is None:
+        bands = PAPER_BANDS
     if not isinstance(bands, Mapping) or not bands:
         raise TypeError(f"bands must be a dict {{name: (low, high) or None}}, but is {bands!r}.")
     checked: dict[str, Band] = dict.fromkeys(bands)
@@ -99,7 +107,11 @@ def check_bands(bands: Any, sfreq: float) -> dict[str, Band]:
             continue
         if np.shape(edges) != (2,):
             raise ValueError(f"bands[{name!r}] must be (low, high) in Hz or None, not {edges!r}.")
-        low, high = (e if e is None else check_number(e, f"bands[{name!r}]") for e in edges)
+        low, high = edges
+        if low is not None:
+            low = check_number(low, f"bands[{name!r}]")
+        if high is not None:
+            high = check_number(high, f"bands[{name!r}]")
         try:
             band_pass((low, high), sfreq).frequency_response(np.zeros(1))
         except ValueError as error:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,8 @@ def data_reduction_curves(
     tracking = tracking_step(estimator, listeners)
     regression_of(estimator, tracking.snrs, len(srt) - 1)
     cutter = _Cutter(listeners, tracking)
-    counts, minutes = cutter.check_counts(n_sentences), cutter.check_minutes(story_minutes)
+    counts = cutter.check_counts(n_sentences)
+    minutes = cutter.check_minutes(story_minutes)
     if not counts and not minutes:
         raise ValueError("There is nothing to shorten. Pass n_sentences or story_minutes.")
     rows = []
@@ -85,6 +87,7 @@ def data_reduction_curves(
 def _tables(
     cutter: "_Cutter", tracking: NeuralTracking, counts: list[int], minutes: list[float]
 ) -> Iterator[tuple[str, float, Array, pd.DataFrame]]:
+    """Yield what was reduced and to how much, with the table of tracking and its columns."""
     for count in counts:
         tracking.fit(cutter.first_sentences(count))
         yield "sentences", count, tracking.table_, tracking.columns_
@@ -120,15 +123,19 @@ class _Cutter:
         runner, self.cohort = tracking._plan(listeners)
         common_channels(self.cohort)
         grid = runner.grid
-        self.listeners, self.sfreq, self.snrs = listeners, grid.sfreq, grid.snrs
+        self.listeners = listeners
+        self.sfreq = grid.sfreq
+        self.snrs = grid.snrs
         self.features = grid.features
+        self.conditions = list(chain.from_iterable(checked.conditions for checked in self.cohort))
 
     def check_counts(self, given: Sequence[int] | None) -> list[int]:
-        recordings = (recording for x in self.cohort for recording in x.conditions)
-        poorest = min(recordings, key=lambda recording: len(recording.segments))
+        poorest = min(self.conditions, key=lambda recording: len(recording.segments))
         most = len(poorest.segments)
         if given is None:
-            return [*range(5, most, 5), most] if most > 1 else []
+            if most == 1:
+                return []
+            return [*range(5, most, 5), most]
         counts = sorted({check_count(count, "n_sentences", at_least=2) for count in given})
         if counts and counts[-1] > most:
             raise ValueError(f"n_sentences reaches {counts[-1]}, but {poorest.name} has {most}.")
@@ -152,29 +159,37 @@ class _Cutter:
         return minutes
 
     def keeps_everything(self, count: int) -> bool:
-        return all(len(r.segments) == count for x in self.cohort for r in x.conditions)
+        return all(len(recording.segments) == count for recording in self.conditions)
 
     def first_sentences(self, count: int) -> list[Listener]:
-        def cut(recording: CheckedRecording) -> Recording:
-            starts = [*recording.segments[:, 0], recording.speech.shape[1]]
-            return self._until(recording, starts[count])
-
-        return [
-            replace(given, conditions=dict(zip(self.snrs, map(cut, x.conditions), strict=True)))
-            for given, x in zip(self.listeners, self.cohort, strict=True)
-        ]
+        """Return the listeners with each condition cut where the next sentence would begin."""
+        shortened = []
+        for listener, checked in zip(self.listeners, self.cohort, strict=True):
+            conditions = {}
+            for snr, recording in zip(self.snrs, checked.conditions, strict=True):
+                starts = [*recording.segments[:, 0], recording.speech.shape[1]]
+                conditions[snr] = self._until(recording, starts[count])
+            shortened.append(replace(listener, conditions=conditions))
+        return shortened
 
     def opening(self, minutes: float) -> list[Listener]:
+        """Return the listeners with only the first minutes of their story."""
         stop = round(minutes * 60 * self.sfreq)
-        return [
-            replace(given, story=self._until(x.story, stop) if x.story else None)
-            for given, x in zip(self.listeners, self.cohort, strict=True)
-        ]
+        shortened = []
+        for listener, checked in zip(self.listeners, self.cohort, strict=True):
+            story = None
+            if checked.story is not None:
+                story = self._until(checked.story, stop)
+            shortened.append(replace(listener, story=story))
+        return shortened
 
     def _until(self, recording: CheckedRecording, stop: int) -> Recording:
         segments = recording.segments[recording.segments[:, 0] < stop].clip(max=stop)
         speech = dict(zip(self.features, recording.speech[:, :stop], strict=True))
         opening = recording.read().cut([(0, 0, stop)])
-        # Only a Raw can hold seams.
-        eeg = export(opening) if opening.flags else opening[0].T
-        return Recording(eeg if is_raw(eeg) else eeg.T, speech, segments / self.sfreq)
+        eeg = opening[0]
+        if opening.flags:
+            eeg = export(opening)  # a Raw, which alone can hold seams, or a masked array
+            if not is_raw(eeg):
+                eeg = eeg.T
+        return Recording(eeg, speech, segments / self.sfreq)

@@ -40,15 +40,20 @@ class SeenListeners:
     def find(self, listener: CheckedListener) -> int | None:
         """Return the row of a listener whose recordings in use are all as they were in ``fit``."""
         prints = fingerprints(listener)
-        rows = np.flatnonzero(same_content(self.fingerprints[:, : len(prints)], prints).all(axis=1))
-        return int(rows[0]) if rows.size else None
+        same = same_content(self.fingerprints[:, : len(prints)], prints)  # (n_seen, n_recordings)
+        rows = np.flatnonzero(same.all(axis=1))
+        if not rows.size:
+            return None
+        return int(rows[0])
 
     def exclude(self, listener: CheckedListener, r: Array, decoder: int) -> None:
         """Put into ``r`` the kept scores of the independent decoders for conditions seen in fit.
 
         Those depend on nothing else of the listener, so they hold with another story too.
         """
-        prints, n_conditions = fingerprints(listener), len(listener.conditions)
+        prints = fingerprints(listener)
+        n_conditions = len(listener.conditions)
+        # Which conditions are those of which listener of fit: (n_seen, n_conditions).
         known = same_content(self.fingerprints[:, :n_conditions], prints[:n_conditions])
         for row, snr in np.argwhere(known):
             r[:, decoder, ..., snr] = self.r[row, :, decoder, ..., snr]

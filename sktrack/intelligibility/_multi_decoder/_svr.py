@@ -1,6 +1,14 @@
 """Support vector regression on small precomputed kernels, millions of times over.
 
 scikit-learn's SVR spends far longer checking a kernel of 38 listeners than solving it.
+
+For a kernel K, (n, n), and targets y, (n,), the dual coefficients b minimise
+
+    b'Kb / 2 - y'b + epsilon sum |b_i|,   with sum b_i = 0 and |b_i| <= C_i
+
+and the prediction is K b plus an intercept. The solver is libsvm's sequential minimal optimisation
+(Fan, Chen and Lin, 2005). Each step raises one coefficient i and lowers another, j, by as much,
+which keeps their sum. Along that line the loss has the curvature K_ii + K_jj - 2 K_ij.
 """
 
 import numpy as np
@@ -19,24 +27,34 @@ def fit_svrs(
     means what libsvm's does. ``C`` is a number, or one per sample.
     Returns dual coefficients (n_kernels, n_targets, n) and intercepts.
     """
-    kernels, bounds = np.ascontiguousarray(kernels), np.full(targets.shape[1], C, dtype=float)
+    kernels = np.ascontiguousarray(kernels)
+    targets = np.ascontiguousarray(targets)
+    bounds = np.full(targets.shape[1], C, dtype=float)
     duals = np.zeros((len(kernels), *targets.shape))
     intercepts = np.empty(duals.shape[:2])
     diagonals = np.einsum("kii->ki", kernels)
-    flatness = 1 / np.maximum(diagonals[:, None] + diagonals[..., None] - 2 * kernels, 1e-12)
-    scales, slopes = np.maximum(diagonals.sum(axis=1), 1e-100), np.empty((2, targets.shape[1]))
+    curvatures = diagonals[:, None] + diagonals[..., None] - 2 * kernels
+    flatness = 1 / np.maximum(curvatures, 1e-12)
+    scales = np.maximum(diagonals.sum(axis=1), 1e-100)
+    up, down = np.empty((2, targets.shape[1]))  # working space
     for k, kernel in enumerate(kernels):
         if k:
             # Neighbouring kernels differ mostly in scale, so one solution starts the next.
             room = (bounds / np.maximum(np.abs(duals[k - 1]), 1e-100)).min(axis=1, keepdims=True)
             duals[k] = duals[k - 1] * np.minimum(scales[k - 1] / scales[k], room)
-        problems = (
+        gradients = duals[k] @ kernel - targets
+        _solve_each(
+            kernel,
+            flatness[k],
             duals[k],
-            duals[k] @ kernel - np.ascontiguousarray(targets),
+            gradients,
             tolerances,
             intercepts[k],
+            up,
+            down,
+            bounds,
+            float(epsilon),
         )
-        _solve_each(kernel, flatness[k], *problems, slopes[0], slopes[1], bounds, float(epsilon))
     return duals, intercepts
 
 
@@ -53,33 +71,48 @@ def _solve_each(
     C: Array,
     epsilon: float,
 ) -> None:
-    """Minimise ``b K b / 2 - y b + epsilon |b|`` under ``sum(b) = 0``, ``|b| <= C``, in place.
+    """Fill in ``duals`` and ``intercepts`` for each target, starting from the ``duals`` given.
 
-    As in libsvm, each step moves the pair of coefficients that gains most.
+    ``gradients`` are K b - y, and ``flatness`` is 1 over the curvature of each pair. ``up`` and
+    ``down`` take the slope of the epsilon term just above and just below each coefficient.
     """
     n = len(kernel)
     for t in range(len(duals)):
-        dual, gradient = duals[t], gradients[t]
+        dual = duals[t]
+        gradient = gradients[t]
         for i in range(n):
             up[i], down[i] = _slopes(dual[i], C[i], epsilon)
         lowest = highest = 0.0
         for _ in range(_MAX_STEPS):
-            i, lowest = 0, np.inf
+            # Raise the coefficient along which the loss falls most steeply.
+            i = 0
+            lowest = np.inf
             for m in range(n):
                 if gradient[m] + up[m] < lowest:
-                    i, lowest = m, gradient[m] + up[m]
-            j, highest, best = 0, -np.inf, 0.0
+                    i = m
+                    lowest = gradient[m] + up[m]
+
+            # Lower the one with which that gains most: (difference of slopes)^2 / curvature.
+            j = 0
+            highest = -np.inf
+            best = 0.0
             for m in range(n):
                 slope = gradient[m] + down[m]
                 highest = max(highest, slope)
                 gain = (slope - lowest) * abs(slope - lowest) * flatness[i, m]
                 if gain > best:
-                    j, best = m, gain
-            if highest - lowest < tolerances[t]:
+                    j = m
+                    best = gain
+            if highest - lowest < tolerances[t]:  # no pair can lower the loss
                 break
+
             # A step ends at the next bound, or at zero, where the slope jumps.
-            room_up = -dual[i] if up[i] < 0 else C[i] - dual[i]
-            room_down = dual[j] if down[j] > 0 else C[j] + dual[j]
+            room_up = C[i] - dual[i]
+            if up[i] < 0:
+                room_up = -dual[i]
+            room_down = C[j] + dual[j]
+            if down[j] > 0:
+                room_down = dual[j]
             step = min((gradient[j] + down[j] - lowest) * flatness[i, j], room_up, room_down)
             dual[i] += step
             dual[j] -= step
@@ -94,6 +127,16 @@ def _solve_each(
 def _slopes(value: float, C: float, epsilon: float) -> tuple[float, float]:
     """Return the slope of the penalty above and below a value; infinite at a bound."""
     margin = 1e-12 * C
-    up = np.inf if value >= C - margin else epsilon if value >= -margin else -epsilon
-    down = -np.inf if value <= margin - C else epsilon if value > margin else -epsilon
+    if value >= C - margin:
+        up = np.inf
+    elif value >= -margin:
+        up = epsilon
+    else:
+        up = -epsilon
+    if value <= margin - C:
+        down = -np.inf
+    elif value > margin:
+        down = epsilon
+    else:
+        down = -epsilon
     return up, down

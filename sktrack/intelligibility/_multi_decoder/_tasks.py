@@ -1,8 +1,17 @@
-"""The work of NeuralTracking, in tasks of one listener, one band and one training set."""
+"""The work of NeuralTracking, in tasks of one listener, one band and one training set.
 
-from collections.abc import Callable
+A decoder needs only the sums X'X and X'y of its training data (see ``_decoders``), and sums add up.
+So each listener's share is computed once, and gives all three kinds of decoder:
+
+    specific, tested on other recordings      the listener's share
+    specific, tested on its training set      that share less one sentence (``_sentences``)
+    independent                               the cohort's total less the listener's share
+
+Everything is computed only when it is asked for, so that what the cache holds costs no filtering.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -29,6 +38,14 @@ class Scores(NamedTuple):
 
     r: Array  # (n_conditions, n_features, n_windows)
     chance: Array  # (n_conditions, n_shifts)
+
+
+class Outcome(NamedTuple):
+    """What a task found for one listener. What it was not asked for is None."""
+
+    specific: Scores | None = None
+    independent: Scores | None = None
+    share: NormalEquations | None = None  # the listener's part in the independent decoders
 
 
 @dataclass(frozen=True)
@@ -70,53 +87,83 @@ class _Tests:
     """The conditions that a task scores decoders on. They are filtered once, and only if needed."""
 
     def __init__(self, job: Job, recordings: list[CheckedRecording]) -> None:
-        self.job, self.recordings = job, recordings
-        self.sizes, self.digests = job.sizes(recordings[0]), digests(recordings)
+        self.job = job
+        self.recordings = recordings
+        # Not a cached_property, whose lock in Python 3.11 makes all threads wait for one.
+        self._prepared: list[Prepared] | None = None
 
-    @cached_property
+    @property
     def prepared(self) -> list[Prepared]:
-        return [self.job.prepare(recording) for recording in self.recordings]
+        if self._prepared is None:
+            self._prepared = [self.job.prepare(recording) for recording in self.recordings]
+        return self._prepared
 
     def score(self, weights: Array) -> Scores:
-        return _join(list(map(_score, reconstruct(self.prepared, weights), self.prepared)))
+        decoded = reconstruct(self.prepared, weights)
+        return _score(decoded, self.prepared)
 
     def score_trained(self, gram: Callable[[], Gram], *key: Any) -> Scores:
         """Score the decoders of some other data, which ``key`` names."""
-        return self.job.cached(
-            lambda: self.score(solve_windows(gram(), self.job.alpha, self.sizes)),
-            *key,
-            self.digests,
-        )
+
+        def train_and_score() -> Scores:
+            sizes = self.job.sizes(self.recordings[0])
+            return self.score(solve_windows(gram(), self.job.alpha, sizes))
+
+        return self.job.cached(train_and_score, *key, digests(self.recordings))
+
+
+class _Training:
+    """One listener's training set, and the conditions that its decoders are scored on, if any."""
+
+    def __init__(self, job: Job, recording: CheckedRecording, tests: _Tests) -> None:
+        self.job = job
+        self.recording = recording
+        self.tests = tests
+        self.is_own_test = bool(tests.recordings) and tests.recordings[0] is recording
+        self._equations: NormalEquations | None = None
+
+    def equations(self) -> NormalEquations:
+        if self._equations is None:
+            if self.is_own_test:
+                data = self.tests.prepared[0]
+            else:
+                data = self.job.prepare(self.recording)
+            self._equations = equations_of(data, self.job.max_lags[-1] + 1)
+        return self._equations
+
+    def share(self) -> NormalEquations:
+        """Return the equations, from the cache if they are there."""
+        return self.job.cached(self.equations, "equations", self.recording.digest)
+
+    def specific_scores(self) -> Scores:
+        """Score the listener's own decoders. A set that is its own test leaves sentences out."""
+        digest = self.recording.digest
+        if self.is_own_test:
+            return self.job.cached(self._score_by_sentence, "sentences", digest)
+        return self.tests.score_trained(lambda: Gram.of(self.equations()), "specific", digest)
+
+    def _score_by_sentence(self) -> Scores:
+        sizes = self.job.sizes(self.recording)
+        data = self.tests.prepared[0]
+        decoded = leave_sentences_out(data, self.equations(), self.job.alpha, sizes)
+        return _score([decoded], [data])
 
 
 def own_work(
-    job: Job, train: CheckedRecording, tests: list[CheckedRecording] | None, pooled: bool
-) -> tuple[Scores | None, NormalEquations | None]:
+    job: Job, train: CheckedRecording, tests: list[CheckedRecording], pooled: bool
+) -> Outcome:
     """Do all that one listener's training set needs, whoever else is in the cohort.
 
-    Returns the scores of the specific decoders, unless ``tests`` is None, and with ``pooled`` the
-    set's share of the independent ones. A set that is its own test leaves sentences out.
+    That is to score the specific decoders, if there are ``tests``, and with ``pooled`` to give the
+    set's share of the independent ones.
     """
-    return _own_work(job, train, _Tests(job, tests) if tests else None, pooled)
-
-
-def _own_work(
-    job: Job, train: CheckedRecording, tests: _Tests | None, pooled: bool
-) -> tuple[Scores | None, NormalEquations | None]:
-    itself = tests is not None and tests.recordings[0] is train
-    data = cache(lambda: tests.prepared[0] if tests and itself else job.prepare(train))
-    equations = cache(lambda: equations_of(data(), job.max_lags[-1] + 1))
-
-    def by_sentence() -> Scores:
-        decoded = leave_sentences_out(data(), equations(), job.alpha, job.sizes(train))
-        return _join([_score(decoded, data())])
-
-    scores = None
-    if itself:
-        scores = job.cached(by_sentence, "sentences", train.digest)
-    elif tests:
-        scores = tests.score_trained(lambda: Gram.of(equations()), "specific", train.digest)
-    return scores, job.cached(equations, "equations", train.digest) if pooled else None
+    training = _Training(job, train, _Tests(job, tests))
+    specific = share = None
+    if tests:
+        specific = training.specific_scores()
+    if pooled:
+        share = training.share()
+    return Outcome(specific=specific, share=share)
 
 
 def score_without(
@@ -124,36 +171,53 @@ def score_without(
     total: Gram,
     own: NormalEquations,
     tests: list[CheckedRecording],
-    names: tuple[str | None, str | None],
-    specific: bool,
-) -> tuple[Scores | None, Scores]:
-    """Score a listener by the decoders of ``own``, if ``specific``, and by those of all others.
+    total_digest: str | None,
+    own_digest: str | None,
+    with_specific: bool,
+) -> Outcome:
+    """Score a listener by the decoders of all others and, if asked, by those of ``own``.
 
-    ``names`` stand for ``total`` and ``own`` in the cache.
+    The digests stand for ``total`` and ``own`` in the cache.
     """
-    shared = _Tests(job, tests)
-    scores = shared.score_trained(lambda: Gram.of(own), "specific", names[1]) if specific else None
-    return scores, shared.score_trained(lambda: total.without(own), "without", names)
+    conditions = _Tests(job, tests)
+    specific = None
+    if with_specific:
+        specific = conditions.score_trained(lambda: Gram.of(own), "specific", own_digest)
+    independent = conditions.score_trained(
+        lambda: total.without(own), "without", total_digest, own_digest
+    )
+    return Outcome(specific, independent)
 
 
 def score_new(
     job: Job, train: CheckedRecording | None, tests: list[CheckedRecording], weights: Array | None
-) -> tuple[Scores | None, Scores | None]:
+) -> Outcome:
     """Score a new listener by specific decoders on ``train``, and by independent ``weights``."""
-    shared = _Tests(job, tests)
-    # The share is cached too, for the folds in which this listener is trained on.
-    specific = None if train is None else _own_work(job, train, shared, weights is not None)[0]
-    return specific, None if weights is None else shared.score(weights)
+    conditions = _Tests(job, tests)
+    specific = independent = None
+    if train is not None:
+        training = _Training(job, train, conditions)
+        specific = training.specific_scores()
+        if weights is not None:
+            training.share()  # into the cache, for the folds in which this listener is trained on
+    if weights is not None:
+        independent = conditions.score(weights)
+    return Outcome(specific, independent)
 
 
-def _score(decoded: Array, data: Prepared) -> tuple[Array, Array]:
-    decoded, speech = unit_deviations(decoded), unit_deviations(data.speech[:, data.rows])
-    n_rows = speech.shape[1]
-    spectra = fft.rfft(decoded.mean(axis=1)) * fft.rfft(speech).conj()
-    shifted = fft.irfft(spectra.mean(axis=0), n_rows)
-    r = np.einsum("fwt,ft->fw", decoded, speech).clip(-1, 1)
-    return r, shifted[(SHIFTS * n_rows).astype(int)]
+def _score(reconstructions: Iterable[Array], conditions: list[Prepared]) -> Scores:
+    """Correlate each condition's speech with its reconstructions, and with those shifted."""
+    correlations = []
+    chances = []
+    for reconstruction, data in zip(reconstructions, conditions, strict=True):
+        # The product of two centred signals of length 1 is their correlation.
+        decoded = unit_deviations(reconstruction)  # (n_features, n_windows, n_rows)
+        speech = unit_deviations(data.speech[:, data.rows])  # (n_features, n_rows)
+        correlations.append(np.einsum("fwt,ft->fw", decoded, speech).clip(-1, 1))
 
-
-def _join(scores: list[tuple[Array, Array]]) -> Scores:
-    return Scores(*map(np.array, zip(*scores, strict=True)))
+        # One FFT gives the mean over features and windows at every circular shift.
+        n_rows = speech.shape[1]
+        spectra = fft.rfft(decoded.mean(axis=1)) * fft.rfft(speech).conj()
+        by_shift = fft.irfft(spectra.mean(axis=0), n_rows)
+        chances.append(by_shift[(SHIFTS * n_rows).astype(int)])
+    return Scores(np.array(correlations), np.array(chances))

@@ -130,18 +130,22 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
     def fit(self, X: Sequence[Listener], y: Any = None) -> Self:
         """Learn the independent decoders from a list of listeners, and score each of them."""
         runner, cohort = self._plan(X)
-        grid, channels = runner.grid, common_channels(cohort)
+        grid = runner.grid
+        channels = common_channels(cohort)
         _check_size(grid, channels)
         if "independent" in grid.decoders:
             refuse_twins(cohort)
         results, self.decoders_ = runner.fit(cohort)
-        ids, prints = [x.id for x in cohort], np.array([fingerprints(x) for x in cohort])
+        ids = [listener.id for listener in cohort]
+        prints = np.array([fingerprints(listener) for listener in cohort])
         self.seen_ = SeenListeners(ids, prints, results.r, results.z_scores())
-        self.grid_, self.channels_in_, self.columns_ = grid, channels, grid.columns()
+        self.grid_ = grid
+        self.channels_in_ = channels
+        self.columns_ = grid.columns()
         # How the recordings were read; transform must read them in the same way.
         self._projects = True
         self._fingerprints_skip_marks = True
-        warn_of_no_tracking([listener.id for listener in cohort], self.z_scores_)
+        warn_of_no_tracking(ids, self.z_scores_)
         return self
 
     def fit_transform(self, X: Sequence[Listener], y: Any = None) -> Array:
@@ -151,10 +155,14 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
     def transform(self, X: Sequence[Listener]) -> Array:
         """Return the tracking of a list of listeners, of shape (n_listeners, n_columns)."""
         validation.check_is_fitted(self, "seen_")
-        grid, seen, runner = self.grid_, self.seen_, self._runner(self.grid_)
+        grid = self.grid_
+        seen = self.seen_
+        runner = self._runner(grid)
+        listeners = as_listeners(X)
         story = "story" in grid.training and "specific" in grid.decoders
-        listeners, fitted = as_listeners(X), self.channels_in_
-        order = fitted if fitted.names else usual_order(listeners)
+        order = self.channels_in_
+        if not order.names:
+            order = usual_order(listeners)
         cohort = self._check(
             listeners,
             runner,
@@ -164,15 +172,24 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
             fingerprint_skips_marks=self._fingerprints_skip_marks,
         )
         common_channels(cohort, self.channels_in_)
-        r, z_scores = np.empty((len(cohort), *grid.shape)), np.empty(len(cohort))
-        rows = [seen.find(listener) for listener in cohort]
-        new = [index for index, row in enumerate(rows) if row is None]
+
+        # A listener of fit keeps their row, which the decoders of the others gave.
+        r = np.empty((len(cohort), *grid.shape))
+        z_scores = np.empty(len(cohort))
+        new = []
+        for index, listener in enumerate(cohort):
+            row = seen.find(listener)
+            if row is None:
+                new.append(index)
+            else:
+                r[index] = seen.r[row]
+                z_scores[index] = seen.z_scores[row]
+
         results = runner.apply([cohort[index] for index in new], self.decoders_)
-        r[new], z_scores[new] = results.r, results.z_scores()
-        for index, row in enumerate(rows):
-            if row is not None:
-                r[index], z_scores[index] = seen.r[row], seen.z_scores[row]
-            elif "independent" in grid.decoders:
+        r[new] = results.r
+        z_scores[new] = results.z_scores()
+        if "independent" in grid.decoders:
+            for index in new:
                 seen.exclude(cohort[index], r[index], grid.decoders.index("independent"))
         warn_of_no_tracking([listener.id for listener in cohort], z_scores)
         return r.reshape(len(r), -1)
@@ -197,30 +214,40 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         return np.array(names, dtype=object)
 
     def _plan(self, X: Any) -> tuple[Runner, list[CheckedListener]]:
+        """Check the parameters and the listeners, before any long work."""
         decoders = check_choices(self.decoders, "decoders", ("specific", "independent"))
-        pooled = "independent" in decoders
-        listeners = as_listeners(X, 2, "for independent decoders") if pooled else as_listeners(X)
+        if "independent" in decoders:
+            listeners = as_listeners(X, 2, "for independent decoders")
+        else:
+            listeners = as_listeners(X)
         sfreq = check_sfreq(self.sfreq, listeners)
+        snrs = self.snrs
+        if snrs is None:
+            snrs = usual_snrs(listeners)
         grid = Grid(
-            check_choices(self.training, "training", ("story", "matrix")),
-            decoders,
-            tuple(usual_features(listeners)),
-            check_bands(self.bands, sfreq),
-            check_max_lags(self.max_lags, sfreq),
-            check_snrs(usual_snrs(listeners) if self.snrs is None else self.snrs),
-            sfreq,
+            training=check_choices(self.training, "training", ("story", "matrix")),
+            decoders=decoders,
+            features=tuple(usual_features(listeners)),
+            bands=check_bands(self.bands, sfreq),
+            max_lags=check_max_lags(self.max_lags, sfreq),
+            snrs=check_snrs(snrs),
+            sfreq=sfreq,
         )
         runner = self._runner(grid)
-        return runner, self._check(
-            listeners, runner, "story" in grid.training, usual_order(listeners)
-        )
+        cohort = self._check(listeners, runner, "story" in grid.training, usual_order(listeners))
+        return runner, cohort
 
     def _runner(self, grid: Grid) -> Runner:
         if isinstance(self.alpha, str) and self.alpha != "auto":
             raise ValueError(f"alpha must be 'auto' or a number above 0, but is {self.alpha!r}.")
-        alpha = None if isinstance(self.alpha, str) else check_number(self.alpha, "alpha", above=0)
-        memory = os.fspath(self.memory) if isinstance(self.memory, os.PathLike) else self.memory
-        memory = None if memory is None else validation.check_memory(memory)
+        alpha = None
+        if not isinstance(self.alpha, str):
+            alpha = check_number(self.alpha, "alpha", above=0)
+        memory = self.memory
+        if isinstance(memory, os.PathLike):
+            memory = os.fspath(memory)
+        if memory is not None:
+            memory = validation.check_memory(memory)
         return Runner(grid, alpha, memory, self.n_jobs, self.verbose)
 
     def _check(

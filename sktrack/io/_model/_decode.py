@@ -138,6 +138,14 @@ def _hashed(keys: list[Any]) -> list[Any]:
     return keys
 
 
+def _set(items: list[Any]) -> set[Any]:
+    return set(_hashed(items))
+
+
+def _frozenset(items: list[Any]) -> frozenset[Any]:
+    return frozenset(_hashed(items))
+
+
 def _dict(pairs: list[Any]) -> dict[Any, Any]:
     _hashed([_checked(pair, list)[0] for pair in pairs])
     return dict(pairs)
@@ -228,8 +236,8 @@ _NUMBER = int | float
 _RECIPES = {
     "float": _Recipe(float, [str]),
     "tuple": _Recipe(tuple, [list]),
-    "set": _Recipe(lambda items: set(_hashed(items)), [list]),
-    "frozenset": _Recipe(lambda items: frozenset(_hashed(items)), [list]),
+    "set": _Recipe(_set, [list]),
+    "frozenset": _Recipe(_frozenset, [list]),
     "dict": _Recipe(_dict, [list]),
     "bunch": _Recipe(_bunch, [list]),
     "path": _Recipe(Path, [str]),
