@@ -13,12 +13,13 @@ from sklearn.base import clone
 
 from ..._core import Array, check_count, check_number
 from ..._input import Listener, Recording, export, is_raw
+from ...exceptions import DataQualityWarning
 from .._cohort import as_listeners, check_srt, common_channels
 from .._recordings import CheckedRecording
 from .._regressor import tracking_step
 from ._estimator import MultiDecoderSRT, regression_of
 from ._evaluate import NESTED, check_estimator, evaluate_srt, srt_scores
-from ._tracking import NeuralTracking
+from ._tracking import NeuralTracking, warn_of_faults
 
 
 def data_reduction_curves(
@@ -74,10 +75,11 @@ def data_reduction_curves(
     minutes = cutter.check_minutes(story_minutes)
     if not counts and not minutes:
         raise ValueError("There is nothing to shorten. Pass n_sentences or story_minutes.")
+    warn_of_faults(listeners, cutter.cohort, cutter.grid)
     rows = []
     with warnings.catch_warnings():
-        # Tracking is expected to sink to chance as the data shrink.
-        warnings.filterwarnings("ignore", "Listener .* shows no tracking")
+        # Faults have been named once, and tracking is expected to sink to chance as data shrink.
+        warnings.simplefilter("ignore", DataQualityWarning)
         for reduced, amount, table, columns in _tables(cutter, tracking, counts, minutes):
             for decoders, scores in _score_decoders(estimator, table, columns, srt).items():
                 rows.append({"reduced": reduced, "amount": amount, "decoders": decoders, **scores})
@@ -122,11 +124,8 @@ class _Cutter:
     def __init__(self, listeners: list[Listener], tracking: NeuralTracking) -> None:
         runner, self.cohort = tracking._plan(listeners)
         common_channels(self.cohort)
-        grid = runner.grid
+        self.grid = runner.grid
         self.listeners = listeners
-        self.sfreq = grid.sfreq
-        self.snrs = grid.snrs
-        self.features = grid.features
         self.conditions = list(chain.from_iterable(checked.conditions for checked in self.cohort))
 
     def check_counts(self, given: Sequence[int] | None) -> list[int]:
@@ -148,7 +147,7 @@ class _Cutter:
                 raise ValueError("story_minutes is given, but no decoder is trained on the story.")
             return []
         shortest = min(stories, key=lambda story: story.speech.shape[1])
-        most = shortest.speech.shape[1] / self.sfreq / 60
+        most = shortest.speech.shape[1] / self.grid.sfreq / 60
         if given is None:
             return [*np.arange(3, most - 1, 3.0).tolist(), most]
         minutes = sorted({check_number(length, "story_minutes", above=0) for length in given})
@@ -166,7 +165,7 @@ class _Cutter:
         shortened = []
         for listener, checked in zip(self.listeners, self.cohort, strict=True):
             conditions = {}
-            for snr, recording in zip(self.snrs, checked.conditions, strict=True):
+            for snr, recording in zip(self.grid.snrs, checked.conditions, strict=True):
                 starts = [*recording.segments[:, 0], recording.speech.shape[1]]
                 conditions[snr] = self._until(recording, starts[count])
             shortened.append(replace(listener, conditions=conditions))
@@ -174,7 +173,7 @@ class _Cutter:
 
     def opening(self, minutes: float) -> list[Listener]:
         """Return the listeners with only the first minutes of their story."""
-        stop = round(minutes * 60 * self.sfreq)
+        stop = round(minutes * 60 * self.grid.sfreq)
         shortened = []
         for listener, checked in zip(self.listeners, self.cohort, strict=True):
             story = None
@@ -185,11 +184,11 @@ class _Cutter:
 
     def _until(self, recording: CheckedRecording, stop: int) -> Recording:
         segments = recording.segments[recording.segments[:, 0] < stop].clip(max=stop)
-        speech = dict(zip(self.features, recording.speech[:, :stop], strict=True))
+        speech = dict(zip(self.grid.features, recording.speech[:, :stop], strict=True))
         opening = recording.read().cut([(0, 0, stop)])
         eeg = opening[0]
         if opening.flags:
             eeg = export(opening)  # a Raw, which alone can hold seams, or a masked array
             if not is_raw(eeg):
                 eeg = eeg.T
-        return Recording(eeg, speech, segments / self.sfreq)
+        return Recording(eeg, speech, segments / self.grid.sfreq)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, validation
 
 from ..._core import Array, check_memory, check_number
-from ..._input import Channels, Listener
+from ..._input import Channels, Listener, warn_of_listeners
 from .._cohort import (
     CheckedListener,
     as_listeners,
@@ -44,7 +45,8 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
 
     ``fit`` learns the independent decoders. A listener whom it saw is recognised by content, and
     is always scored by decoders that exclude them. A listener whose tracking is not above chance
-    draws a warning.
+    draws a warning. So does one whose recordings look faulty, for example because the sound has
+    leaked into the EEG.
 
     Parameters
     ----------
@@ -135,6 +137,7 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         _check_size(grid, channels)
         if "independent" in grid.decoders:
             refuse_twins(cohort)
+        warn_of_faults(as_listeners(X), cohort, grid)
         results, self.decoders_ = runner.fit(cohort)
         ids = [listener.id for listener in cohort]
         prints = np.array([fingerprints(listener) for listener in cohort])
@@ -185,7 +188,9 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
                 r[index] = seen.r[row]
                 z_scores[index] = seen.z_scores[row]
 
-        results = runner.apply([cohort[index] for index in new], self.decoders_)
+        new_cohort = [cohort[index] for index in new]
+        warn_of_faults([listeners[index] for index in new], new_cohort, grid)
+        results = runner.apply(new_cohort, self.decoders_)
         r[new] = results.r
         z_scores[new] = results.z_scores()
         if "independent" in grid.decoders:
@@ -285,6 +290,23 @@ class NeuralTracking(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         return tags
+
+
+def warn_of_faults(listeners: list[Listener], cohort: list[CheckedListener], grid: Grid) -> None:
+    """Warn, by listener, of crosstalk and other faults in the recordings that are in use.
+
+    ``cohort`` holds the same listeners, checked.
+    """
+    for listener, checked in zip(listeners, cohort, strict=True):
+        conditions = listener.conditions
+        used = replace(
+            listener,
+            conditions={snr: conditions[snr] for snr in conditions if float(snr) in grid.snrs},
+        )
+        if checked.story is None:
+            used = replace(used, story=None)
+        # Each channel is z-scored, so its size does no harm.
+        warn_of_listeners([used], grid.sfreq, withstands=("large_channel",))
 
 
 def _require_two_sentences(listener: CheckedListener) -> None:
