@@ -102,6 +102,7 @@ MIGRATIONS: dict[int, list[Migration]] = {
         new_attribute("Rereference", beside="channels_in_", _ch_names=[], _of_samples=False),
         new_attribute("Resample", beside="channels_in_", _ch_names=[], _of_samples=False),
         new_attribute("AcrossChannels", beside="channels_in_", _of_samples=False),
+        new_attribute("AcrossChannels", beside="channels_in_", _takes_names=False),
         new_attribute("TrialScaler", beside="channels_in_", _of_samples=False),
         new_attribute("MultichannelWienerFilter", beside="coef_", _of_samples=False),
         new_attribute("MultichannelWienerFilter", beside="coef_", cleaned_=None),  # any blink
