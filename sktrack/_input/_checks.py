@@ -68,8 +68,8 @@ def check_signals(
 
 
 def applies_projectors(estimator: Any) -> bool:
-    """Tell whether a fitted model does. One that the first release stored does not."""
-    return getattr(estimator, "_projects", False)
+    """Tell whether a fitted model applies pending projectors, as it did when it learned."""
+    return estimator._projects
 
 
 def check_unmarked(trials: Trials, name: str | None = None) -> None:

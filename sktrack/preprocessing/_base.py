@@ -1,7 +1,7 @@
 """What the transformers that learn nothing have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import Any, ClassVar, Self
 
@@ -125,6 +125,8 @@ class StatelessTransformer(ChannelKeeper, ABC):
     _channel_parameters: ClassVar[tuple[str, ...]] = ()
     #: Gives the transform of the speech beside some EEG, if that has to change along with it.
     _speech_transform: Any = None
+    #: All channels of the MNE object at ``fit``, if there was one.
+    _ch_names: Sequence[str] = ()
 
     def fit(self, X: Signals, y: Any = None) -> Self:
         """Check the parameters, and note the channels and rate of ``X``. Nothing is learned."""
@@ -142,7 +144,7 @@ class StatelessTransformer(ChannelKeeper, ABC):
             return map_samples(X, lambda _: unfitted(self).transform, self._speech_transform)
         if is_mne(X) or holds_mne(X):
             self._check(self._to_check(X))
-            step = self._by_name(getattr(self, "_ch_names", None) or _all_names(X))
+            step = self._by_name(list(self._ch_names) or _all_names(X))
             if is_mne(X):
                 return step._transform_mne(X, "X")
             return [step._transform_mne(item, f"Item {i} of X") for i, item in enumerate(X)]

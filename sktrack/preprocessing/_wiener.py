@@ -88,8 +88,9 @@ class MultichannelWienerFilter(ChannelKeeper):
         The training samples that counted as artefact.
     blink_channels_ : list
         The channels in which blinks were sought; empty if a mask or annotations gave them.
-    cleaned_ : list of str
-        The descriptions of the marks that ``transform`` lifts.
+    cleaned_ : list of str or None
+        The descriptions of the marks that ``transform`` lifts. None stands for all that mention
+        "blink" or "EOG".
 
     References
     ----------
@@ -169,7 +170,7 @@ class MultichannelWienerFilter(ChannelKeeper):
         self.coef_ = solution.weights
         self.eigenvalues_ = solution.eigenvalues
         self.rank_ = solution.rank
-        self.cleaned_ = cleaned if solution.rank else []
+        self.cleaned_: list[str] | None = cleaned if solution.rank else []
         return self
 
     def transform(self, X: Signals) -> Signals:
@@ -184,8 +185,10 @@ class MultichannelWienerFilter(ChannelKeeper):
                 X, lambda one: clone(self).fit(eeg_inside([one]), mask=mask).transform, learned=True
             )
         source = check_signals(self, X, reset=False)
-        known = getattr(self, "cleaned_", None)  # the first release did not store them
-        cleaned = cleanable(source, BLINK.search if known is None else known.__contains__)
+        if self.cleaned_ is None:
+            cleaned = cleanable(source, BLINK.search)
+        else:
+            cleaned = cleanable(source, self.cleaned_.__contains__)
         source = unmark(source, cleaned)
         output = source.like([self._subtract(t, source.flags_of(i)) for i, t in enumerate(source)])
         rename_cleaned(output, cleaned)

@@ -56,8 +56,8 @@ def non_phone(label: str) -> str | None:
     return None if kind == "other" else kind
 
 
-def new_since_first_release(label: str) -> bool:
-    """Tell whether the first release did not know a label: one in brackets, or with a trigraph."""
+def is_bracketed_or_trigraph(label: str) -> bool:
+    """Tell whether a label is known only by its brackets, or by reading Praat's trigraphs."""
     listed = label.casefold().removesuffix("_s") in _SILENCES | _SPEECH
     return not listed and bool(
         non_phone(label) or (from_praat(label) != label and parse_ipa(label))

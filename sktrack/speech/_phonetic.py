@@ -29,7 +29,7 @@ from ._phones import (
     check_table,
     classify,
     guess_language,
-    new_since_first_release,
+    is_bracketed_or_trigraph,
     non_phone,
     table_key,
 )
@@ -117,6 +117,9 @@ class PhoneticFeatures(AnnotationTransformer):
     ['vad', 'vowel', 'consonant']
     """
 
+    #: Whether labels in brackets, and trigraphs, count as unknown where ``unknown="warn"``.
+    _plain_labels_only = False
+
     def __init__(
         self,
         sfreq: float,
@@ -150,7 +153,7 @@ class PhoneticFeatures(AnnotationTransformer):
         self.alphabet_, self.language_, phones = self._interpret(as_annotations(X), fitted=False)
         spoken = (phone for phone in phones.values() if phone.kind in _VOWEL + _CONSONANT)
         self.inventory_ = sorted({phone.name for phone in spoken})
-        self._reads_brackets = True
+        self._plain_labels_only = False
         return self
 
     def transform(self, X: Any) -> Array:
@@ -231,10 +234,10 @@ class PhoneticFeatures(AnnotationTransformer):
         return alphabet, language, known
 
     def _own_classes(self, labels: Iterable[str]) -> dict[str, str]:
-        """Return ``table``, and for a first-release model the labels that it took for speech."""
+        """Return ``table``, and those of some labels that count as unknown speech."""
         own = check_table(self.table)
-        if hasattr(self, "alphabet_") and not hasattr(self, "_reads_brackets"):
-            unknown = (x for x in labels if new_since_first_release(x) and not table_key(x, own))
+        if self._plain_labels_only:
+            unknown = (x for x in labels if is_bracketed_or_trigraph(x) and not table_key(x, own))
             return dict.fromkeys(unknown, "speech") | own
         return own
 

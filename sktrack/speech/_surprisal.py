@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -105,8 +105,6 @@ class WordSurprisal(AnnotationTransformer):
     >>> lexical = make_pipeline(WordSurprisal("gpt2"), WordFeatures(64, "surprisal"))
     >>> trials = lexical.fit_transform(tables)  # doctest: +SKIP
     """
-
-    _before_added: ClassVar = {"keep_start": False, "skip_bracketed": False}
 
     def __init__(
         self,

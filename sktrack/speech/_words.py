@@ -1,7 +1,7 @@
 """Lexical predictors from forced alignments."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,8 +58,6 @@ class WordFeatures(AnnotationTransformer):
     array([[1. , 0. , 0. , 1. , 0. ],
            [2.5, 0. , 0. , 9. , 0. ]])
     """
-
-    _before_added: ClassVar = {"skip_bracketed": False}
 
     def __init__(
         self,

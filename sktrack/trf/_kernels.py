@@ -61,6 +61,7 @@ def read_kernels(
     sfreq: float | None = None,
     tmin: float | None = None,
     hint: Any = None,
+    project: bool = True,
 ) -> Iterator[Kernels]:
     """Yield the kernels of fitted models, of MNE objects, or of trials that start at ``tmin``."""
     items = list(X) if is_sequence(X) else [X]
@@ -69,7 +70,7 @@ def read_kernels(
         return
     # Each MNE object has its own times, and each listener may have sources of their own.
     for item in items if items and all(hasattr(item, "times") for item in items) else [X]:
-        trials = as_trials(item).bridged()
+        trials = as_trials(item, project=project).bridged()
         if trials.continuous and trials.sfreq is None:
             raise ValueError(
                 f"X has shape {np.shape(X)}. Pass fitted models, MNE objects, or kernels as "

@@ -79,6 +79,9 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
     1       0   N1        4.0     0.12   True
     """
 
+    #: Whether the pending projectors of MNE objects are applied.
+    _projects = True
+
     def __init__(
         self,
         windows: str | Mapping[str, tuple[float, float, int]] = "envelope",
@@ -147,7 +150,9 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
         """
         windows, rows = self._windows(), []
         region = one_of(picks=self.picks, region=self.region)
-        samples = read_kernels(X, self.feature, self.sfreq, self.tmin, hint=self.windows)
+        samples = read_kernels(
+            X, self.feature, self.sfreq, self.tmin, hint=self.windows, project=self._projects
+        )
         for sample, kernels in enumerate(samples):
             size = np.abs(kernels.region(region)).sum(axis=0)
             direction = kernels.direction(region, self.reference)

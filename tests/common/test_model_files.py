@@ -20,7 +20,7 @@ def test_a_loaded_model_gives_identical_results(case, tmp_path):
     assert set(loaded.__getstate__()) == set(model.__getstate__()) - {"_moments"}
     assert_same(output(loaded, X, y), output(model, X, y))
     if case is next(other for other in CASES if other.name == case.name):  # the one that is stored
-        assert_old_files_have(set(vars(loaded)) - {"_reads_brackets"}, case.name)
+        assert_old_files_have(set(vars(loaded)), case.name)
 
 
 def assert_old_files_have(attributes, name):

@@ -103,6 +103,22 @@ def test_a_default_filter_stays_as_it_was():
     assert state["estimator"].robust is False
 
 
+@pytest.mark.parametrize(("folder", "projects"), [(FOLDER, False), (LATER_FOLDER, True)])
+def test_peaks_are_measured_with_projectors_if_they_were(folder, projects):
+    X, _, _ = read_example("TRFPeaks", folder)
+    model = load_model(folder / "TRFPeaks.sktrack")
+    info = mne.create_info(X.shape[1], model.sfreq, "eeg")
+    epochs = mne.EpochsArray(X, info, tmin=model.tmin, verbose="error")
+    epochs.set_eeg_reference(projection=True, verbose="error")
+    seen = X - X.mean(axis=1, keepdims=True) if projects else X
+    assert_same(model.transform(epochs), model.transform(seen), 1e-9)
+
+
+def test_no_class_keeps_a_migration_of_its_own():
+    for name, cls in public_estimators().items():
+        assert not hasattr(cls, "_before_added"), f"move that of {name} to io/_model/_migrations.py"
+
+
 def test_migrations_name_known_classes_and_fit_nothing():
     for version, migrations in MIGRATIONS.items():
         for class_name in {migration.class_name for migration in migrations} - {"*"}:

@@ -35,7 +35,7 @@ def test_trigraphs_are_the_phones_that_praat_shows():
         assert_array_equal(features.fit_transform(written), features.fit_transform(shown))
 
 
-def test_a_model_of_the_first_release_keeps_its_reading():
+def test_with_plain_labels_only_the_others_count_as_speech():
     features = PhoneticFeatures(1, unknown="warn").fit(table("a", "m"))
-    del features._reads_brackets
+    features._plain_labels_only = True
     assert features.transform(table(r"\sw", "{pause}")).tolist() == [[1, 0, 0]] * 2

@@ -77,7 +77,7 @@ def _keep_marks_in_fingerprints(state: State) -> None:
 def _keep_unknown_labels(state: State) -> None:
     """Keep taking "{pause}" and Praat's trigraphs for unknown labels, if ``fit`` did."""
     if "alphabet_" in state:
-        state.setdefault("_plain_labels_only", "_reads_brackets" not in state)
+        state["_plain_labels_only"] = not state.pop("_reads_brackets", False)
 
 
 def _keep_peaks_without_projectors(state: State) -> None:

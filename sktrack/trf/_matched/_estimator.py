@@ -102,7 +102,6 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
 
     direction = "backward"
 
-    _before_added: ClassVar = {"robust": False}
     _cap: Cap | None = None
     _seen: Array = np.empty(0, np.uint64)
 
