@@ -37,7 +37,7 @@ def test_scikit_learn_keeps_its_version_in_sklearn_version():
 
 
 def test_scikit_learn_keeps_the_choice_of_output_in_sklearn_output_config():
-    """_input reads ``_sklearn_output_config``, and model files hold it."""
+    """Model files hold ``_sklearn_output_config``, and a migration reads it."""
     scaler = StandardScaler().set_output(transform="pandas")
     assert vars(scaler)["_sklearn_output_config"] == {"transform": "pandas"}
 

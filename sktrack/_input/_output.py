@@ -20,6 +20,9 @@ class SignalTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     scikit-learn's own wrapper would try that on trials and MNE objects too.
     """
 
+    #: What ``set_output`` has chosen. None follows scikit-learn's configuration.
+    _container: str | None = None
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options | {"auto_wrap_output_keys": None})
         for name in ("transform", "fit_transform"):
@@ -40,9 +43,12 @@ class SignalTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         """
         if transform is not None:
             check_option(transform, "transform", ("default", "pandas", "polars"))
-            # Under this name, clone hands it on.
-            self._sklearn_output_config = {"transform": transform}
+            self._container = transform
         return self
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        return SignalTransformer.set_output(twin, transform=self._container)
 
 
 def channel_names_out(estimator: Any, input_features: Any) -> Array:
@@ -67,8 +73,7 @@ def _in_container(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def wrapped(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
         output = method(self, X, *args, **kwargs)
-        chosen = getattr(self, "_sklearn_output_config", {})
-        library = chosen.get("transform", get_config()["transform_output"])
+        library = self._container or get_config()["transform_output"]
         if library == "default":
             return output
         if isinstance(output, tuple):

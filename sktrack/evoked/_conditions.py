@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._input import (
+    Pair,
     Trials,
     as_maskable,
     as_trials,
@@ -33,13 +34,10 @@ class Condition:
     label: str
 
 
-def read_pair(pair: Any, listener: int, project: bool = True) -> tuple[list[Trials], list[Trials]]:
+def match_conditions(
+    pair: Pair, listener: int, project: bool = True
+) -> tuple[list[Trials], list[Trials]]:
     """Return the stimuli of the reference and of the test, in one order and on one time axis."""
-    if is_mne(pair) or not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
-        raise TypeError(
-            f"X[{listener}] must be one listener's pair (reference, test), each of them {_FORMS}. "
-            "For a single listener pass [(reference, test)]."
-        )
     reference, test = (_read(part, f"X[{listener}][{k}]", project) for k, part in enumerate(pair))
     order = _match(reference, test)
     first = reference.stimuli[0]

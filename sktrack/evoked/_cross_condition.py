@@ -9,15 +9,14 @@ from .._core import Array, check_number, check_option, correlate
 from .._input import (
     Trials,
     applies_projectors,
-    as_samples,
     channel_difference,
     check_left_out,
     check_signals,
     forget_fit,
-    is_mne,
+    read_pairs,
 )
 from ._base import ChannelMeasure
-from ._conditions import read_pair
+from ._conditions import match_conditions
 
 
 class CrossConditionCorrelation(ChannelMeasure):
@@ -95,13 +94,10 @@ class CrossConditionCorrelation(ChannelMeasure):
         return check_number(self.min_reliability, "min_reliability", above=0, at_most=1)
 
     def _listeners(self, X: Any) -> Iterator[tuple[list[Trials], list[Trials]]]:
-        X = as_samples(X)
-        if is_mne(X) or not isinstance(X, list | tuple | np.ndarray) or not len(X):
-            raise TypeError("X must be a list with a pair (reference, test) for each listener.")
         expected, source = getattr(self, "channels_in_", None), "at fit"
         project = expected is None or applies_projectors(self)
-        for index, item in enumerate(X):
-            pair = read_pair(item, index, project)
+        for index, item in enumerate(read_pairs(X, "conditions")):
+            pair = match_conditions(item, index, project)
             if expected is None:
                 expected, source = pair[0][0].channels, "listener 0"
                 check_signals(type(self)(), pair[0][0])

@@ -134,10 +134,10 @@ class MarkArtifacts(StatelessTransformer):
             first = own.stop
             _annotate(output, found.loud[own], "BAD_artifact")
             _annotate(output, found.flat[own], "BAD_flat")
-            bad = found.noisy_channels[own].any(axis=0)
-            dead = found.flat_channels[own].any(axis=0)
+            noisy = np.flatnonzero(found.noisy_channels[own].any(axis=0))
+            dead = np.flatnonzero(found.flat_channels[own].any(axis=0))
             for index, channel in enumerate(source.channels.names or ()):
-                if bad[index] or (dead[index] and not _is_reference(output, channel)):
+                if index in noisy or (index in dead and not _is_reference(output, channel)):
                     output.info["bads"] = [*output.info["bads"], channel]
         return outputs
 

@@ -32,7 +32,9 @@ def pairing_problems(held_out: HeldOut, gains: list[Gain], names: Sequence[int])
 
     evidence = _evidence_of_silence(gains)
     by_doubt = [k for k in np.argsort(-evidence).tolist() if k not in explained]
-    suspects = [k for k in by_doubt if gains[k].z < 3 and np.isfinite(gains[k].se)]
+    usual = np.median([gain.value for gain in gains])
+    weak = [gain.z < 3 or gain.value < usual / 2 for gain in gains]
+    suspects = [k for k in by_doubt if weak[k] and np.isfinite(gains[k].se)]
     for trial, stimulus in _better_matches(held_out, gains, suspects[:_MOST_SUSPECTS]).items():
         explained.add(trial)
         problems.append(

@@ -22,7 +22,7 @@ def draw_listener(details: Bunch, latency: float) -> Figure:
     """Draw the details that ``check_tracking`` gives for one listener."""
     # Without pyplot, the figure opens no window and needs no closing.
     figure = Figure(figsize=(10, 5.6), layout="constrained")
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = np.ravel(figure.subfigures(2, 1, squeeze=False))
     response, scalp, lags = top.subplots(1, 3, width_ratios=[1.25, 0.9, 1.25])
     trials, marks = bottom.subplots(1, 2)
     if details.model is None:

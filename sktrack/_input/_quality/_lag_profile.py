@@ -44,6 +44,7 @@ _MOST_ECHOES, _ECHO_Z = 6, 4.0
 _NARROW_BAND = 10.0
 # Whitening raises no frequency above this share of the strongest one's power.
 _SPECTRAL_FLOOR = 1e-3
+_LOWEST_HERTZ = 1.0  # drifts below it do not count as the strongest
 _NEGLIGIBLE = 1e-5
 
 
@@ -82,8 +83,8 @@ class LagProfile:
         ramps = _taper(size, rate)
         brain_spectra = _spectra(whitener @ brain, ramps)
         sound_spectra = _spectra(sound, ramps)
-        brain_gains, brain_flat = _flattener(brain_spectra)
-        sound_gains, sound_flat = _flattener(sound_spectra)
+        brain_gains, brain_flat = _flattener(brain_spectra, size, rate)
+        sound_gains, sound_flat = _flattener(sound_spectra, size, rate)
         bandwidth = float(np.mean(brain_flat * sound_flat)) * rate / 2
         # (n_features, rank, n_freqs), summed over the segments
         spectra = np.array([(brain_spectra * own.conj()).sum(axis=1) for own in sound_spectra])
@@ -133,6 +134,8 @@ class LagProfile:
         """Return the evidence for a response without delay, as a z-score."""
         step = self.lags[1] - self.lags[0]
         at_once = np.abs(self.lags) <= min(_AT_ONCE, 1.5 * step)
+        if self.bandwidth < 1.5 * _NARROW_BAND:  # an early response is smeared into the next lag
+            at_once = self.lags == 0
         log_p = []
         for cross in self.cross:
             strongest = (cross**2).sum(axis=0)[np.abs(self.lags) <= _ECHO_SECONDS].max() - len(
@@ -188,7 +191,7 @@ def _joined(
 ) -> tuple[Array, Array, Array]:
     """Return the unmarked EEG and speech end to end at a lower rate, and the taper that they got.
 
-    Each stretch is centred and fades in and out. Edges that the two signals share would otherwise
+    Each stretch fades in and out. Edges that the two signals share would otherwise
     look like a response at lag 0. Zeros at the end fill up the last segment of ``size`` samples.
     """
     rate = eeg.rate / factor
@@ -204,10 +207,10 @@ def _joined(
         here = slice(filled, filled + count)
         filled += count
         taper[here] = _taper(count, rate)
-        own = _centred_means(eeg[index][:, start:stop], factor)
+        own = _steps(eeg[index][:, start:stop], factor)
         calm = np.sqrt(weigh_moments(own, rate), dtype=np.float32)
         np.multiply(own, taper[here] * calm, out=brain[:, here])
-        sound[:, here] = _centred_means(speech[index][:, start:stop], factor) * taper[here]
+        sound[:, here] = _steps(speech[index][:, start:stop], factor) * taper[here]
     return brain, sound, taper
 
 
@@ -229,14 +232,18 @@ def _spread_pieces(eeg: Trials, factor: int, size: int, longest: int) -> list[Se
     return [pieces[k] for k in np.linspace(0, len(pieces) - 1, n_kept).astype(int)]
 
 
-def _centred_means(signal: Array, factor: int) -> Array:
-    """Average every ``factor`` samples, and centre the result. Single precision is enough."""
+def _steps(signal: Array, factor: int) -> Array:
+    """Average every ``factor`` samples, and return the steps from each mean to the next.
+
+    Steps are nearly white already. A taper on drifting signals would give both the same slow wave.
+    As both signals are treated alike, no lag changes. Single precision is enough.
+    """
     if factor > 1:
         signal = signal.reshape(len(signal), -1, factor).mean(axis=2)
-    # Going through the first sample leaves exact zeros of a flat channel.
-    centred = (signal - signal[:, :1]).astype(np.float32, copy=False)
-    centred -= centred.mean(axis=1, keepdims=True)
-    return centred
+    steps = np.zeros(signal.shape, np.float32)
+    np.subtract(signal[:, 1:], signal[:, :-1], out=steps[:, 1:], casting="same_kind")
+    steps[:, 1:] -= (signal[:, -1:] - signal[:, :1]) / (signal.shape[1] - 1)
+    return steps
 
 
 def _taper(n_times: int, rate: float) -> Array:
@@ -286,7 +293,7 @@ def _correlation(a: Array, b: Array) -> Array:
     return fft.irfft((fft.rfft(a) * fft.rfft(b).conj()).sum(axis=-2), a.shape[-1])
 
 
-def _flattener(spectra: Array) -> tuple[Array, Array]:
+def _flattener(spectra: Array, size: int, rate: float) -> tuple[Array, Array]:
     """Return the (n_channels, n_freqs) gains that whiten some spectra, and the power they leave.
 
     That power is a mean over channels. It is near 1, and near 0 where a filter has left nothing.
@@ -295,6 +302,9 @@ def _flattener(spectra: Array) -> tuple[Array, Array]:
     power += np.einsum("ckf,ckf->cf", spectra.imag, spectra.imag)
     # Nine bins are about half a hertz.
     power = ndimage.uniform_filter1d(power, 9, axis=1).clip(0)
-    floored = power + _SPECTRAL_FLOOR * power.max(axis=1, keepdims=True)
+    # The floor is meant for the signals themselves, so it gets the power gain of taking steps.
+    hertz = np.maximum(fft.rfftfreq(size, 1 / rate), _LOWEST_HERTZ)
+    of_steps = np.sin(np.pi * hertz / rate) ** 2
+    floored = power + _SPECTRAL_FLOOR * (power / of_steps).max(axis=1, keepdims=True) * of_steps
     gains = ratio(1.0, np.sqrt(floored)).astype(np.float32)
     return gains, ratio(power, floored).mean(axis=0)

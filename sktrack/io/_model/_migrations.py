@@ -92,6 +92,13 @@ def _keep_the_plain_filter(state: State) -> None:
         state["estimator"] = construct("LaggedMatchedFilter", robust=False)
 
 
+def _keep_the_container(state: State) -> None:
+    """Keep the choice of ``set_output``, which was stored under scikit-learn's name for it."""
+    chosen = state.get("_sklearn_output_config")
+    if isinstance(chosen, dict) and chosen.get("transform") in ("default", "pandas", "polars"):
+        state["_container"] = chosen["transform"]
+
+
 #: For each format, the migrations that lead to it from the one before, in order.
 MIGRATIONS: dict[int, list[Migration]] = {
     # Two releases wrote format 1, and the later one stored more. What a file has is kept.
@@ -103,6 +110,7 @@ MIGRATIONS: dict[int, list[Migration]] = {
         new_attribute("Resample", beside="channels_in_", _ch_names=[], _of_samples=False),
         new_attribute("AcrossChannels", beside="channels_in_", _of_samples=False),
         new_attribute("AcrossChannels", beside="channels_in_", _takes_names=False),
+        new_attribute("ChannelUnion", beside="transformers_", _of_samples=False),
         new_attribute("TrialScaler", beside="channels_in_", _of_samples=False),
         new_attribute("MultichannelWienerFilter", beside="coef_", _of_samples=False),
         new_attribute("MultichannelWienerFilter", beside="coef_", cleaned_=None),  # any blink
@@ -129,6 +137,7 @@ MIGRATIONS: dict[int, list[Migration]] = {
         new_attribute("PsychometricRegressor", beside="rate_", _targets=None),
         Migration("PsychometricRegressor", _name_the_training_targets),
         Migration("GainThresholdSRT", _keep_the_plain_filter),
+        Migration("*", _keep_the_container),
         # Without the channels' levels at fit, nothing is compared with them.
         new_attribute("*", beside="channels_in_", _levels=None),
         # A model that learned without pending projectors must predict without them.
