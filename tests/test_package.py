@@ -58,6 +58,36 @@ def test_imports_come_from_the_rows_above_and_from_public_names(package):
                 assert not any(part.startswith("_") for part in rest), f"{path.name}: {rest}"
 
 
+def private_methods(package):
+    found = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                found |= {item.name for item in node.body if isinstance(item, ast.FunctionDef)}
+    return {name for name in found if name.startswith("_") and not name.endswith("__")}
+
+
+def names_reached(path):
+    """Yield the attributes that a file takes from other objects, by a dot or by name."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "super()"):
+            yield node.attr
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in (
+            "getattr",
+            "hasattr",
+            "offers",
+        ):
+            yield getattr(node.args[1], "value", None)
+
+
+def test_no_package_calls_a_private_method_of_another():
+    private = {package: private_methods(package) for package in ROW_OF}
+    for package in ROW_OF:
+        foreign = set().union(*private.values()) - private[package]
+        for path in (ROOT / package).rglob("*.py"):
+            assert not foreign & set(names_reached(path)), f"{package}/{path.name}"
+
+
 def test_every_warning_goes_through_the_one_warn():
     direct = [path for path in ROOT.rglob("*.py") if "warnings.warn(" in path.read_text("utf-8")]
     assert direct == [ROOT / "_core" / "_warnings.py"]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import WARN
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -109,7 +110,7 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
 
     channels_in_: Channels
 
-    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": WARN}
     __metadata_request__score: ClassVar = {"groups": True}
 
     def __init__(

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import WARN
 
 from .._core import Array
 from .._input import Listener
@@ -19,7 +20,7 @@ class ListenerRegressor(RegressorMixin, BaseEstimator):
     #: The parameter that holds that estimator.
     _inner: ClassVar[str] = "tracking"
 
-    __metadata_request__fit: ClassVar = {"sample_weight": False}
+    __metadata_request__fit: ClassVar = {"sample_weight": WARN}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters; with ``deep``, also the inner estimator's or its default's."""

@@ -7,6 +7,7 @@ from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.metadata_routing import WARN
 
 from .._core import (
     Array,
@@ -123,7 +124,7 @@ class EEGNetClassifier(ClassifierMixin, BaseNetwork):
     array(['ga', 'ka', 'ga', 'ka'], dtype='<U2')
     """
 
-    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": WARN}
 
     def __init__(
         self,

@@ -243,6 +243,7 @@ class CoherenceScorer(TransformerMixin, BaseEstimator):
         kept = np.flatnonzero(weights)
         eeg, envelope, weights = eeg.take(kept), envelope.take(kept), weights[kept]
 
+        eeg.check_same_start()
         epochs = find_epochs(eeg, self.epoch_duration)
         weights = weights[[trial for trial, _, _ in epochs]]
         eeg = eeg.cut(epochs).pick(self.picks_.tolist())

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import WARN
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import (
@@ -165,7 +166,7 @@ class PLVScorer(TransformerMixin, BaseEstimator):
     #: A phase is the same whatever the size of its channel or of its epoch.
     withstands = "large_channel", "changed_channel", "offset", "artefacts"
 
-    __metadata_request__fit: ClassVar = {"sample_weight": False}
+    __metadata_request__fit: ClassVar = {"sample_weight": WARN}
 
     def __init__(
         self,

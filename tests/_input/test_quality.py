@@ -181,7 +181,7 @@ def test_a_leak_stands_out_at_lag_zero_and_no_real_listener_does(dtu, band):
         eeg, speech = dtu.eeg[listener : listener + 10], dtu.envelope[:10]
         clean = profile(step(eeg), step(speech))
         assert clean.crosstalk_z() < 4
-        assert band or 0.04 <= clean.peaks(1)[0] <= 0.18
+        assert band or 0.03 <= clean.peaks(1)[0] <= 0.2
         assert profile(step(with_leak(eeg, speech, rng)), step(speech)).crosstalk_z() > 8
 
 

@@ -155,7 +155,8 @@ def layouts_of(X, y):
 def distortion(case):
     """Return X, a step that no estimator is blind to, and its output, worked out by hand."""
     X = copy.deepcopy(case.data()[0])
-    if not (case.brain or case.nested):
+    is_table = isinstance(X, np.ndarray) and X.ndim == 2
+    if not (case.brain or case.nested or is_table):
         return X, FunctionTransformer(lambda items: items[::-1]), X[::-1]
     sizes = []
     if case.nested:
@@ -165,6 +166,8 @@ def distortion(case):
     def bend(values, *_):
         return values + 3 * size * np.sin(2 * values / size) ** 2
 
+    if is_table:
+        return X, FunctionTransformer(bend), bend(X)
     step = AcrossChannels(FunctionTransformer(bend))
     if not case.nested:
         return X, step, bend(X)

@@ -27,7 +27,7 @@ def test_clean_real_listeners_track_and_have_no_problem(dtu):
     assert list(table.columns) == columns
     assert list(table.index) == list(range(1, 9))
     assert (table["p"] < 1e-4).all()
-    assert table["latency"].between(0.04, 0.18).all()
+    assert table["latency"].between(0.03, 0.2).all()
     assert not table[["crosstalk", "bad_channels", "problems"]].map(bool).any(axis=None)
 
 

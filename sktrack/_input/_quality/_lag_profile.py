@@ -56,6 +56,8 @@ class LagProfile:
     cross: Array  # (n_features, rank, n_lags)
     #: (rank, n_channels): the unit vector along which a leak into one channel alone would lie.
     directions: Array
+    #: (rank,): the size of the principal component that each whitened channel was.
+    sizes: Array
     #: The hertz over which both signals have power. Its inverse is how finely lags are told apart.
     bandwidth: float
 
@@ -75,7 +77,7 @@ class LagProfile:
         brain, sound, taper = _joined(eeg, speech, factor, size, round(longest * rate))
         if np.count_nonzero(taper) < _SHORTEST_SECONDS * rate:
             return None
-        whitener = _whitener(brain)
+        whitener, sizes = _whitener(brain)
         sound = _few_features(sound)
         if not len(whitener) or not len(sound):
             return None
@@ -108,7 +110,7 @@ class LagProfile:
         cross, lags = cross[..., enough], lags[enough]
         chance = np.mean(cross[..., np.abs(lags) > REACH] ** 2, axis=-1, keepdims=True)
         directions = ratio(whitener, np.linalg.norm(whitener, axis=0))
-        return cls(lags, ratio(cross, np.sqrt(chance)), directions, bandwidth)
+        return cls(lags, ratio(cross, np.sqrt(chance)), directions, sizes, bandwidth)
 
     def z_scores(self) -> Array:
         """Return the energy at each lag as a z-score."""
@@ -117,11 +119,14 @@ class LagProfile:
     def peaks(self, count: int) -> list[float]:
         """Return the lags of the strongest responses within reach, the strongest first.
 
-        They are found by the energy over the length of a response, which shows weak ones too.
+        A weak one shows best in the energy over the length of a response, weighted towards the
+        large components, where a brain's smooth patterns lie. Its lag is then the peak within.
         """
-        energy = (self.cross**2).sum(axis=(0, 1))
+        by_component = (self.cross**2).sum(axis=0)
+        energy = by_component.sum(axis=0)
         width = round(_RESPONSE_SECONDS / (self.lags[1] - self.lags[0])) | 1
-        smoothed = ndimage.uniform_filter1d(energy, width) * (np.abs(self.lags) <= REACH)
+        smoothed = ndimage.uniform_filter1d(self.sizes @ by_component, width)
+        smoothed[np.abs(self.lags) > REACH] = 0
         found = []
         for _ in range(count):
             distances = np.abs(self.lags - self.lags[smoothed.argmax()])
@@ -260,15 +265,15 @@ def _normalise(signal: Array) -> Array:
     return factors
 
 
-def _whitener(brain: Array) -> Array:
-    """Scale the EEG in place, and return the (rank, n_channels) matrix that then whitens it."""
+def _whitener(brain: Array) -> tuple[Array, Array]:
+    """Scale the EEG in place. Return the matrix that then whitens it, and its components' sizes."""
     _normalise(brain)
     covariance = (brain @ brain.T).astype(float)
     sizes = np.sqrt(np.diag(covariance))
     powers, axes = np.linalg.eigh(ratio(ratio(covariance, sizes).T, sizes))
     kept = powers > max(_NEGLIGIBLE * powers[-1], 0)
     whitener = ratio((axes[:, kept] / np.sqrt(powers[kept])).T, sizes)
-    return whitener.astype(np.float32)
+    return whitener.astype(np.float32), np.sqrt(powers[kept])
 
 
 def _few_features(sound: Array) -> Array:

@@ -42,6 +42,7 @@ CASES = [
         labelled_trials,
         responses=True,
         by_position=True,
+        learned=lambda model, X, y: model.decision_function(X),
         grid={"n_trials": [2, 5]},
         tabular=averaged(),
         expected_failures={
