@@ -16,7 +16,7 @@ Kind = Literal["speech", "conditions"]
 _WORDS = {"speech": "EEG and speech", "conditions": "two conditions of EEG"}
 _LAYOUTS = {
     "speech": "X must be a list with one pair (eeg_trials, envelope_trials) per condition",
-    "conditions": "X must be a list with one pair (reference, test) for each listener",
+    "conditions": "X must be a list with a pair (reference, test) for each listener",
 }
 
 
