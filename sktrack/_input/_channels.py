@@ -49,30 +49,38 @@ class Channels:
 
         It holds names, indices, channel types or slices, or is a boolean mask.
         """
-        items = list(chosen) if np.iterable(chosen) and not isinstance(chosen, str) else [chosen]
         try:
-            if items and all(isinstance(item, bool | np.bool_) for item in items):
-                if len(items) != self.count:
-                    raise ValueError(
-                        f"A channel is given by its name or index, and a mask of {len(items)} "
-                        f"values does not fit the {self.count} channels."
-                    )
-                return np.flatnonzero(items).tolist()
-            return list(dict.fromkeys(index for item in items for index in self._find(item)))
+            return self._pick(_as_list(chosen))
         except (TypeError, ValueError) as error:
             raise type(error)(f"{parameter}: {error}") from None
 
     def by_name(self, chosen: Any, parameter: str) -> list[str]:
         """Replace what a parameter picks by position with names, which hold in any order."""
-        items = list(chosen) if np.iterable(chosen) and not isinstance(chosen, str) else [chosen]
-        groups = [[k] for k in items] if any(isinstance(k, str) for k in items) else [items]
-        named: list[str] = []
-        for group in filter(None, groups):
-            is_text = isinstance(group[0], str)
-            named += (
-                group if is_text else [(self.names or ())[k] for k in self.pick(group, parameter)]
-            )
+        items = _as_list(chosen)
+        names = self.names or ()
+        if not any(isinstance(item, str) for item in items):  # together, as it may be a mask
+            return [names[index] for index in self.pick(items, parameter)]
+        named = []
+        for item in items:
+            if isinstance(item, str):
+                named.append(item)
+            else:
+                named += [names[index] for index in self.pick([item], parameter)]
         return named
+
+    def _pick(self, items: list[Any]) -> list[int]:
+        is_mask = len(items) > 0 and all(isinstance(item, bool | np.bool_) for item in items)
+        if is_mask:
+            if len(items) != self.count:
+                raise ValueError(
+                    f"A channel is given by its name or index, and a mask of {len(items)} "
+                    f"values does not fit the {self.count} channels."
+                )
+            return np.flatnonzero(items).tolist()
+        positions = []
+        for item in items:
+            positions += self._find(item)
+        return list(dict.fromkeys(positions))
 
     def _find(self, item: Any) -> list[int]:
         if isinstance(item, slice):
@@ -99,7 +107,8 @@ class Channels:
 
     def order_of(self, other: "Channels") -> list[int] | None:
         """Return where each of another's channels is here, if only their order differs."""
-        ours, theirs = self.names or (), other.names or ()
+        ours = self.names or ()
+        theirs = other.names or ()
         if ours == theirs or sorted(ours) != sorted(theirs) or len(set(ours)) < len(ours):
             return None
         position = {name: index for index, name in enumerate(ours)}
@@ -113,15 +122,21 @@ class Channels:
         return np.unique(self.info.get_channel_types(), return_inverse=True)[1]
 
 
+def _as_list(chosen: Any) -> list[Any]:
+    if np.iterable(chosen) and not isinstance(chosen, str):
+        return list(chosen)
+    return [chosen]
+
+
 def type_gains(power: Array, kinds: Array) -> Array:
     """Return the factor that brings each channel's kind to the mean power of the largest kind.
 
     Flat channels do not count, and a kind that has no others is left as it is.
     """
-    levels = np.bincount(kinds, power) / np.maximum(np.bincount(kinds, power > 0), 1)
-    return np.sqrt(np.divide(levels.max(), levels, out=np.ones(len(levels)), where=levels > 0))[
-        kinds
-    ]
+    n_alive = np.bincount(kinds, power > 0)
+    levels = np.bincount(kinds, power) / np.maximum(n_alive, 1)
+    power_gains = np.divide(levels.max(), levels, out=np.ones(len(levels)), where=levels > 0)
+    return np.sqrt(power_gains)[kinds]
 
 
 def channel_difference(found: Channels, expected: Channels, *, of_sensors: bool = False) -> str:

@@ -268,9 +268,14 @@ def resolve_sfreq(sfreq: float | None, *signals: Trials) -> float | None:
 
 
 def _settle(estimator: Any, reset: bool, *signals: Trials) -> list[Trials]:
+    """Give signals their rate. At fit note the first one's channels, and later check them."""
     source = signals[0]
     has_rate = hasattr(estimator, "sfreq")
-    stated = getattr(estimator, "sfreq" if reset else "sfreq_", None) if has_rate else None
+    stated = None
+    if has_rate and reset:
+        stated = estimator.sfreq
+    elif has_rate:
+        stated = getattr(estimator, "sfreq_", None)
     rate = resolve_sfreq(stated, *signals)
     settled = [replace(signal, sfreq=rate) for signal in signals]
     if not reset:

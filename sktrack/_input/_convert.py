@@ -19,7 +19,7 @@ from ._mne_objects import (
     projector_of,
     source_space,
 )
-from ._origins import read_origins
+from ._origins import Origin, read_origins
 from ._trials import Trials, is_sequence
 from ._values import as_floats, is_from_mne, refuse_gaps, unmask
 
@@ -83,9 +83,15 @@ def _from_mne(inst: Any, name: str, project: bool) -> Trials:
     if space := source_space(inst):
         vertices = list(inst.vertices)
         channels = Channels(len(inst.data), vertices=vertices, subject=inst.subject, space=space)
-        timing = inst.sfreq, inst.tmin
         return Trials(
-            [inst.data], "continuous", channels, name, *timing, inst, None, read_origins(inst)
+            [inst.data],
+            "continuous",
+            channels,
+            name,
+            sfreq=inst.sfreq,
+            tmin=inst.tmin,
+            original=inst,
+            origins=read_origins(inst),
         )
     picks = good_data_channels(inst.info, name)
     info = mne.pick_info(inst.info, picks, verbose="error")
@@ -103,11 +109,11 @@ def _from_mne(inst: Any, name: str, project: bool) -> Trials:
         "stacked" if is_epochs(inst) else "continuous",
         Channels(len(picks), tuple(info["ch_names"]), info=info),
         name,
-        float(info["sfreq"]),
-        float(inst.times[0]),
-        inst,
-        read_flags(read),
-        read_origins(read),
+        sfreq=float(info["sfreq"]),
+        tmin=float(inst.times[0]),
+        original=inst,
+        flags=read_flags(read),
+        origins=read_origins(read),
     )
     if not (project and has_pending_projectors(inst)):
         return trials
@@ -119,8 +125,10 @@ def _from_mne(inst: Any, name: str, project: bool) -> Trials:
 
 
 def _flags_of_mask(mask: Array | None) -> Flags:
-    """Mark the time points at which any channel of (n_channels, n_times) is masked."""
-    return None if mask is None or not mask.any() else np.any(mask, axis=0) * np.uint8(MARKED)
+    """Mark the time points at which any channel of a trial is masked."""
+    if mask is None or not mask.any():
+        return None
+    return np.where(np.atleast_2d(mask).any(axis=0), MARKED, 0).astype(np.uint8)
 
 
 def _from_array(data: Any, name: str, rows: bool, vector: bool) -> Trials:
@@ -185,7 +193,7 @@ def _from_sequence(items: Any, name: str, project: bool) -> Trials:
                 f"Trial {index} of {name} has {len(array)} channels, but trial 0 has "
                 f"{len(arrays[0])}. A trial is (n_channels, n_times): {advice}."
             )
-    flags = [None if mask is None else _flags_of_mask(np.atleast_2d(mask)) for _, mask in unmasked]
+    flags = [_flags_of_mask(mask) for _, mask in unmasked]
     channels = Channels(len(arrays[0]), _match_columns(items, arrays, name), squeezed)
     return Trials(arrays, "sequence", channels, name, original=items, flags=flags)
 
@@ -229,18 +237,22 @@ def _join(parts: list[Trials], original: Any) -> Trials:
             )
         if difference := channel_difference(part.channels, first.channels):
             raise ValueError(f"{where} has other good channels than item 0: {difference}")
-    data = [trial for part in parts for trial in part]
-    stacked = all(part.form == "stacked" for part in parts) and len({t.shape for t in data}) == 1
-    origins = [origin for part in parts for origin in part.origins or ()]
-    return replace(
-        first,
-        data=data,
-        form="stacked" if stacked else "sequence",
-        original=original,
-        flags=[part.flags_of(k) for part in parts for k in range(len(part))],
-        origins=origins if len(origins) == len(data) else None,
-        projected=any(part.projected for part in parts),
-    )
+
+    data: list[Array] = []
+    flags: list[Flags] = []
+    origins: list[Origin] = []
+    for part in parts:
+        data += part
+        flags += [part.flags_of(index) for index in range(len(part))]
+        origins += part.origins or ()
+    all_epochs = all(part.form == "stacked" for part in parts)
+    one_shape = len({trial.shape for trial in data}) == 1
+    joined = replace(first, data=data, form="sequence", original=original, flags=flags)
+    if all_epochs and one_shape:
+        joined = replace(joined, form="stacked")
+    # A Raw has no origin, and then none of the trials gets one.
+    joined = replace(joined, origins=origins if len(origins) == len(data) else None)
+    return replace(joined, projected=any(part.projected for part in parts))
 
 
 def _check_samples(trials: Trials) -> None:

@@ -21,7 +21,8 @@ def export(trials: Trials) -> Signals:
         return trials.arrange(trials.data, squeeze=trials.channels.squeezed)
     import mne
 
-    flags, sfreq = [trials.flags_of(k) for k in range(len(trials))], info["sfreq"]
+    flags = [trials.flags_of(index) for index in range(len(trials))]
+    sfreq = info["sfreq"]
     with mne.use_log_level("error"):
         if trials.form == "stacked":
             # A sample apart, so that no annotation of one epoch touches the next.
@@ -53,13 +54,15 @@ def with_channels(
     import mne
 
     info = mne.create_info(names, source.rate, "misc") if info is None else info
-    remaining, outputs = iter(arrays), []
+    remaining = iter(arrays)
+    outputs = []
     for item in [original] if is_mne(original) else original:
         if is_epochs(item):
-            item = item if item.preload else item.copy().drop_bad(verbose="error")
-        data = (
-            np.stack([next(remaining) for _ in item.events]) if is_epochs(item) else next(remaining)
-        )
+            if not item.preload:
+                item = item.copy().drop_bad(verbose="error")
+            data = np.stack([next(remaining) for _ in item.events])
+        else:
+            data = next(remaining)
         outputs.append(rebuilt(item, data, info.copy()))
     return outputs[0] if is_mne(original) else outputs
 

@@ -48,8 +48,38 @@ def runs_of(flags: Flags, n_times: int) -> list[Span]:
 
 def stretches_of(flags: Flags, n_times: int) -> list[Span]:
     """Return the spans between the seams and the marks."""
-    runs, marks = runs_of(flags, n_times), marks_of(flags)
-    return runs if marks is None else [s for a, b in runs for s in spans_of(~marks[a:b], a)]
+    runs = runs_of(flags, n_times)
+    marks = marks_of(flags)
+    if marks is None:
+        return runs
+    stretches = []
+    for start, stop in runs:
+        stretches += spans_of(~marks[start:stop], start)
+    return stretches
+
+
+def join_flags(one: Flags, other: Flags) -> Flags:
+    """Return the flags that are in either."""
+    if one is None:
+        return other
+    if other is None:
+        return one
+    return one | other
+
+
+def seen_from_beside(flags: Flags) -> Flags:
+    """Return what flags mean to the signal that runs beside theirs: its seams, and lost samples."""
+    if flags is None:
+        return None
+    is_marked = flags & (MARKED | BESIDE) != 0
+    return flags & SEAM | np.uint8(BESIDE) * is_marked
+
+
+def without_beside(flags: Flags) -> Flags:
+    """Return a signal's own flags, less the marks of its pair."""
+    if flags is None:
+        return None
+    return flags & ~np.uint8(BESIDE)
 
 
 def slice_flags(flags: Flags, start: int, stop: int) -> Flags:

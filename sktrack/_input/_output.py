@@ -58,7 +58,9 @@ def channel_names_out(estimator: Any, input_features: Any) -> Array:
     if input_features is None:
         if count is None:
             raise NotFittedError("The channels' names are known only after fit.")
-        return np.array([f"x{k}" for k in range(count)] if names is None else names, dtype=object)
+        if names is None:
+            names = [f"x{k}" for k in range(count)]
+        return np.array(names, dtype=object)
     if names is not None and list(input_features) != list(names):
         raise ValueError("input_features is not equal to feature_names_in_.")
     if count not in (None, len(input_features)):

@@ -226,10 +226,12 @@ def _kind_by_shape(first: Any, second: Any) -> Kind | None:
     """Return the only kind that a pair can be of, or None if it can be of both."""
     if _is_by_stimulus(first) or _is_by_stimulus(second):
         return "conditions"
-    channels, other_channels = _count_channels(first), _count_channels(second)
+    channels = _count_channels(first)
+    other_channels = _count_channels(second)
     if other_channels is None:
         return "speech"
-    first_item, second_item = _first_item(first), _first_item(second)
+    first_item = _first_item(first)
+    second_item = _first_item(second)
     if is_mne(first_item) and is_mne(second_item) and channels != other_channels:
         return "conditions" if holds_brain(second_item) and other_channels > 1 else "speech"
     if channels != other_channels:

@@ -56,8 +56,10 @@ def run_scores(
 
     ``sample_weight`` is per trial, or per time point of continuous data.
     """
-    count, unit = (target.lengths[0], "time point") if target.continuous else (len(target), "trial")
-    weights = check_weights(sample_weight, count, unit)
+    if target.continuous:
+        weights = check_weights(sample_weight, target.lengths[0], "time point")
+    else:
+        weights = check_weights(sample_weight, len(target), "trial")
     spans: list[list[slice]] = [[] for _ in range(len(target))]
     for index, start, stop in scored_runs(target):
         spans[index].append(slice(start, stop))
@@ -85,4 +87,5 @@ def average_score(
             "Nothing is left to score: the samples are marked as bad, or have no weight. Leave out "
             "these trials."
         )
-    return np.average([r for _, r, _ in found], axis=0, weights=[weight for *_, weight in found])
+    _, scores, weights = zip(*found, strict=True)
+    return np.average(scores, axis=0, weights=weights)

@@ -27,29 +27,50 @@ def split_samples(
     if groups is not None and len(groups) != len(samples):
         unit = "time points" if by_time else "trials"
         raise ValueError(f"groups has {len(groups)} labels, but X has {len(samples)} {unit}.")
-    if by_time:
-        usable = samples if (marks := source.marks(0)) is None else samples[~marks]
-    else:
-        usable = np.unique([index for index, _, _ in scored_runs(source)]).astype(int)
     X: Any
     y: Any
-    X, y = (s[0].T if by_time else _as_list(s) for s in (source, target))
+    if by_time:
+        usable = np.flatnonzero(source.usable(0))
+        X = source[0].T
+        y = target[0].T
+    else:
+        usable = np.unique([index for index, _, _ in scored_runs(source)]).astype(int)
+        X = _as_list(source)
+        y = _as_list(target)
     if len(usable) == len(samples):
         return _split(cv, X, y, groups, samples)
-    if isinstance(cv, PredefinedSplit) or not (
-        cv is None or isinstance(cv, Integral) or hasattr(cv, "split")
-    ):
-        # These folds are given by position among all samples.
-        parts = (
-            [p[np.isin(p, usable)] for p in split] for split in _split(cv, X, y, groups, samples)
-        )
-        if splits := [(train, test) for train, test in parts if train.size and test.size]:
-            return splits
+    if _is_by_position(cv):
+        return _restrict(_split(cv, X, y, groups, samples), usable)
+
+    if hasattr(groups, "iloc"):
+        groups = groups.iloc[usable]
+    elif groups is not None:
+        groups = np.asarray(groups)[usable]
+    return _split(cv, _take(X, usable), _take(y, usable), groups, usable)
+
+
+def _is_by_position(cv: Any) -> bool:
+    """Tell whether the folds are given, by position among all samples."""
+    is_splitter = cv is None or isinstance(cv, Integral) or hasattr(cv, "split")
+    return isinstance(cv, PredefinedSplit) or not is_splitter
+
+
+def _restrict(splits: list[tuple[Array, Array]], usable: Array) -> list[tuple[Array, Array]]:
+    restricted = []
+    for train, test in splits:
+        train = train[np.isin(train, usable)]
+        test = test[np.isin(test, usable)]
+        if train.size and test.size:
+            restricted.append((train, test))
+    if not restricted:
         raise ValueError("In every split of cv, the training or the test data are all left out.")
-    X, y = (v[usable] if by_time else [v[i] for i in usable] for v in (X, y))
-    if groups is not None:
-        groups = groups.iloc[usable] if hasattr(groups, "iloc") else np.asarray(groups)[usable]
-    return _split(cv, X, y, groups, usable)
+    return restricted
+
+
+def _take(samples: Any, indices: Array) -> Any:
+    if isinstance(samples, list):
+        return [samples[index] for index in indices]
+    return samples[indices]
 
 
 def _as_list(trials: Trials) -> list[Array]:

@@ -9,16 +9,17 @@ import numpy as np
 from .._core import Array, Segment, Signals
 from ._channels import Channels
 from ._flags import (
-    BESIDE,
     MARKED,
-    SEAM,
     Flags,
     Span,
     bridge,
+    join_flags,
     marks_of,
     runs_of,
+    seen_from_beside,
     slice_flags,
     stretches_of,
+    without_beside,
 )
 from ._labelled import labelled_like, library_of
 from ._mne_objects import is_mne, with_data
@@ -115,8 +116,7 @@ class Trials:
 
     def flags_with(self, more: Sequence[Flags]) -> list[Flags]:
         """Return the flags of each trial, joined with further ones."""
-        pairs = ((self.flags_of(index), other) for index, other in enumerate(more))
-        return [b if a is None else a if b is None else a | b for a, b in pairs]
+        return [join_flags(self.flags_of(index), other) for index, other in enumerate(more)]
 
     def marks(self, index: int) -> Array | None:
         """Return which samples of a trial are marked, here or in its pair; None if none is."""
@@ -136,17 +136,14 @@ class Trials:
         """Take over the seams of a signal that runs beside this one, and note its marks."""
         if other.flags is None:
             return self
-        shared = [
-            None if own is None else own & SEAM | np.uint8(BESIDE) * (own & (MARKED | BESIDE) != 0)
-            for own in other.flags
-        ]
+        shared = [seen_from_beside(own) for own in other.flags]
         return replace(self, flags=self.flags_with(shared))
 
     def alone(self) -> Self:
         """Forget the marks of the pair: predictions may read what is unmarked in this signal."""
         if self.flags is None:
             return self
-        return replace(self, flags=[f if f is None else f & ~np.uint8(BESIDE) for f in self.flags])
+        return replace(self, flags=[without_beside(own) for own in self.flags])
 
     def runs(self) -> list[Segment]:
         """Return the parts between the seams."""
@@ -157,7 +154,11 @@ class Trials:
         return self._parts(stretches_of)
 
     def _parts(self, find: Callable[[Flags, int], list[Span]]) -> list[Segment]:
-        return [(i, *span) for i, _, n in self.segments() for span in find(self.flags_of(i), n)]
+        parts = []
+        for index, _, n_times in self.segments():
+            for start, stop in find(self.flags_of(index), n_times):
+                parts.append((index, start, stop))
+        return parts
 
     def cut(self, segments: Sequence[Segment]) -> Self:
         """Make trials of segments, without copying them. They keep their marks and seams."""
@@ -196,8 +197,11 @@ class Trials:
     def pick(self, indices: Sequence[int]) -> Self:
         """Select or reorder channels."""
         rows = list(indices)
-        whole = isinstance(self.data, np.ndarray)
-        data = np.asarray(self.data)[:, rows] if whole else [trial[rows] for trial in self.data]
+        data: Sequence[Array] | Array
+        if isinstance(self.data, np.ndarray):
+            data = self.data[:, rows]
+        else:
+            data = [trial[rows] for trial in self.data]
         return replace(self, data=data, channels=self.channels.take(rows))
 
     def in_order_of(self, channels: Channels) -> Self:
@@ -256,12 +260,16 @@ class Trials:
         marks = [marks_of(own, MARKED) for own in self.flags or ()]
         if any(own is not None for own in marks):
             arrays = [_masked(array, own) for array, own in zip(arrays, marks, strict=True)]
-            arrays = np.ma.stack(arrays) if self.form == "stacked" else arrays
-        if self.form == "continuous":
-            return arrays[0][0] if squeeze else arrays[0].T
+            if self.form == "stacked":
+                arrays = np.ma.stack(arrays)
         if self.form == "stacked":
-            return np.asanyarray(arrays)[:, 0] if squeeze else np.asanyarray(arrays)
-        return object_array([array[0] if squeeze else array for array in arrays])
+            stacked = np.asanyarray(arrays)
+            return stacked[:, 0] if squeeze else stacked
+        if squeeze:
+            arrays = [array[0] for array in arrays]
+        if self.form == "continuous":
+            return arrays[0].T
+        return object_array(list(arrays))
 
     def like(self, arrays: Sequence[Array] | Array) -> Signals:
         """Return the input with its samples replaced, in its own form, MNE objects included.

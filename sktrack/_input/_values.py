@@ -47,9 +47,8 @@ def as_floats(data: Any, name: str) -> Array:
 def unmask(data: Any, name: str) -> tuple[Array, Array | None]:
     """Return the values of any array, and its mask if something is masked."""
     if isinstance(data, np.ma.MaskedArray):
-        return as_floats(data.data, name), np.ma.getmaskarray(data) if np.ma.is_masked(
-            data
-        ) else None
+        mask = np.ma.getmaskarray(data) if np.ma.is_masked(data) else None
+        return as_floats(data.data, name), mask
     if is_sequence(data) and any(isinstance(row, np.ma.MaskedArray) for row in data):
         return unmask(np.ma.stack(list(data)), name)
     return as_floats(data, name), None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core import Array, check_weights
-from ._flags import MARKED
+from ._flags import MARKED, Flags
 from ._trials import Trials
 
 
@@ -24,8 +24,15 @@ def weigh_samples(
     else:
         per_trial: Any = check_weights(sample_weight, len(source))
         weights = [np.broadcast_to(w, n) for w, n in zip(per_trial, source.lengths, strict=True)]
-    absent = [None if own.all() else np.uint8(MARKED) * (own == 0) for own in weights]
-    source, target = (replace(s, flags=s.flags_with(absent)) for s in (source, target))
+    absent = [_marks_where_zero(own) for own in weights]
+    source = replace(source, flags=source.flags_with(absent))
+    target = replace(target, flags=target.flags_with(absent))
     if not target.stretches():
         raise ValueError("sample_weight is zero in every sample that is not marked as bad.")
     return source, target, weights
+
+
+def _marks_where_zero(weights: Array) -> Flags:
+    if weights.all():
+        return None
+    return np.uint8(MARKED) * (weights == 0)

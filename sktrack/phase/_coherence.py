@@ -241,7 +241,9 @@ class CoherenceScorer(TransformerMixin, BaseEstimator):
             )
         weights = _check_weights(sample_weight, len(eeg))
         kept = np.flatnonzero(weights)
-        eeg, envelope, weights = eeg.take(kept), envelope.take(kept), weights[kept]
+        eeg = eeg.take(kept)
+        envelope = envelope.take(kept)
+        weights = weights[kept]
 
         eeg.check_same_start()
         epochs = find_epochs(eeg, self.epoch_duration)

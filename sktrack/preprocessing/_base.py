@@ -36,6 +36,15 @@ def holds_mne(X: Signals) -> bool:
     return is_sequence(X) and len(X) > 0 and all(is_mne(item) for item in X)
 
 
+def as_mne_list(X: Signals) -> list[Any]:
+    """Return the MNE objects that ``X`` is or holds; none if it is something else."""
+    if is_mne(X):
+        return [X]
+    if holds_mne(X):
+        return list(X)
+    return []
+
+
 def mne_items(source: Trials) -> list[Any]:
     """Return the MNE objects with sensors that some signals came from, if any."""
     if source.channels.info is None:

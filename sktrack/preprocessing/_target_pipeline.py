@@ -24,7 +24,7 @@ from .._input import (
     read_flags,
     runs_of,
 )
-from ._base import holds_mne
+from ._base import as_mne_list, holds_mne
 
 
 def _estimator_has(method: str) -> Any:
@@ -190,7 +190,9 @@ class TargetPipeline(TargetWrapper, MetaEstimatorMixin, BaseEstimator):
 
     def _within_runs(self, target: Signals, y: Signals, X: Signals) -> Signals:
         """Transform an array again run by run, where it lies beside Raws that have seams."""
-        raws = [X] if is_raw(X) else list(X) if holds_mne(X) and all(map(is_raw, X)) else []
+        raws = as_mne_list(X)
+        if not all(map(is_raw, raws)):
+            return target
         runs = [runs_of(read_flags(raw)[0], int(raw.n_times)) for raw in raws]
         if self.transformer_ is None or all(len(own) == 1 for own in runs):
             return target
@@ -229,7 +231,8 @@ class TargetPipeline(TargetWrapper, MetaEstimatorMixin, BaseEstimator):
         return router.add(estimator=self.estimator, method_mapping=mapping)
 
     def __sklearn_tags__(self) -> Tags:
-        tags, inner = super().__sklearn_tags__(), deepcopy(get_tags(self.estimator))
+        tags = super().__sklearn_tags__()
+        inner = deepcopy(get_tags(self.estimator))
         tags.input_tags, tags.target_tags = inner.input_tags, inner.target_tags
         tags.target_tags.required = True
         if hasattr(self, "transform"):

@@ -21,7 +21,7 @@ from .._input import (
     map_samples,
     signals_to_fit,
 )
-from ._base import ChannelKeeper, header, holds_mne, unfitted
+from ._base import ChannelKeeper, as_mne_list, header, holds_mne, unfitted
 
 
 class TrialScaler(ChannelKeeper):
@@ -132,10 +132,10 @@ class TrialScaler(ChannelKeeper):
             elif stretches := list(source.take([index]).cut([(0, start, stop)]).unmarked()):
                 mean, scale = self._statistics(stretches)
             else:
-                mean, scale = np.zeros(1), np.ones(1)
-            scaled[index][:, start:stop] = (source[index][:, start:stop] - mean[:, None]) / scale[
-                :, None
-            ]
+                mean = np.zeros(1)
+                scale = np.ones(1)
+            centred = source[index][:, start:stop] - mean[:, None]
+            scaled[index][:, start:stop] = centred / scale[:, None]
         return source.like(scaled)
 
     def _check_options(self) -> None:
@@ -156,12 +156,13 @@ class TrialScaler(ChannelKeeper):
 
 def _headers(X: Signals, fitted: Channels | None = None) -> Signals:
     """Stand in for MNE objects in the check of their channels, whichever are bad in each."""
-    items = [X] if is_mne(X) else list(X) if holds_mne(X) else []
+    items = as_mne_list(X)
     if not items or not all(hasattr(item, "info") for item in items):
         return X
     unused = set.intersection(*(set(item.info["bads"]) for item in items))
     if fitted is not None and fitted.names:
-        unused = {name for item in items for name in item.ch_names} - set(fitted.names)
+        present = set().union(*(item.ch_names for item in items))
+        unused = present - set(fitted.names)
         if not set(fitted.names) & set(items[0].ch_names):
             unused = set()
     return [header(item, unused) for item in items]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -69,7 +70,8 @@ def _join(parts: list[Trials], tolerance: int) -> Array:
             raise ValueError(
                 f"{_describe(parts[0])}, but {_describe(part)}. Compute both from the same trials."
             )
-    joined, flags = [], []
+    joined = []
+    flags = []
     for index, lengths in enumerate(np.transpose([part.lengths for part in parts])):
         if np.ptp(lengths) > tolerance:
             raise ValueError(
@@ -204,11 +206,10 @@ class ChannelUnion(UnionWrapper, SignalTransformer):
         """Return the name of each channel."""
         if is_sample_column(self, input_features):
             return np.array(input_features, dtype=object)
-        names = [
-            f"{name}__{feature}" if self.verbose_feature_names_out else feature
-            for name, member in self._usable().items()
-            for feature in self._feature_names(name, member, input_features)
-        ]
+        names = []
+        for name, member in self._usable().items():
+            prefix = f"{name}__" if self.verbose_feature_names_out else ""
+            names += [f"{prefix}{own}" for own in self._feature_names(name, member, input_features)]
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(
                 f"Several features are named {repeated}. Set verbose_feature_names_out=True."
@@ -240,7 +241,7 @@ class ChannelUnion(UnionWrapper, SignalTransformer):
             check_is_fitted(self, "n_channels_")
         count = self.n_channels_[name] if hasattr(self, "n_channels_") else len(names)
         if names is None or len(names) != count:
-            return [name] if count == 1 else [f"{name}{index}" for index in range(count)]
+            return _numbered(name, count)
         return names
 
     def _named(self) -> list[tuple[str, Any]]:
@@ -275,15 +276,21 @@ class ChannelUnion(UnionWrapper, SignalTransformer):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
-        steps = [step for _, member in self._named() for step in steps_of(member)]
+        steps = chain(*(steps_of(member) for _, member in self._named()))
         tags.requires_fit = any(get_tags(step).requires_fit for step in steps)
         return tags
+
+
+def _numbered(name: str, count: int) -> list[str]:
+    if count == 1:
+        return [name]
+    return [f"{name}{index}" for index in range(count)]
 
 
 def _route(members: dict[str, Any], X: Any) -> list[tuple[str, Any]]:
     """Give each transformer the sounds, the tables, or (if it needs both) the pairs."""
     steps = {name: steps_of(member) for name, member in members.items()}
-    every_step = [step for group in steps.values() for step in group]
+    every_step = list(chain(*steps.values()))
     takes_stimuli = any(isinstance(s, SoundTransformer | AnnotationTransformer) for s in every_step)
     if holds_samples(X) and not takes_stimuli:
         return [(name, X) for name in members]
@@ -294,10 +301,10 @@ def _route(members: dict[str, Any], X: Any) -> list[tuple[str, Any]]:
         return [(name, X) for name in members]
     hearing = (step for step in every_step if isinstance(step, SoundTransformer))
     sfreq = getattr(next(hearing, None), "sfreq", None)
-    pairs = [_split(item, index, sfreq) for index, item in enumerate([X] if single else X)]
     if single:
-        sounds, tables = pairs[0]
+        sounds, tables = _split(X, 0, sfreq)
     else:
+        pairs = [_split(item, index, sfreq) for index, item in enumerate(X)]
         sounds = [sound for sound, _ in pairs]
         tables = [table for _, table in pairs]
     routed = []

@@ -142,7 +142,9 @@ def _check_listener(listener: ListenerData) -> tuple[dict[str, Any], Bunch]:
     held_out = HeldOut(eeg, speech)
     z = held_out.z()
     gains = [held_out.gain_of(trial, trial) for trial in range(len(eeg))]
-    details.trial_z = np.array([gain.z if np.isfinite(gain.se) else np.nan for gain in gains])
+    for trial, gain in enumerate(gains):
+        if np.isfinite(gain.se):
+            details.trial_z[trial] = gain.z
 
     latency, delayed = _find_latency(eeg, speech, profile, z)
     row.update(z=z, p=float(stats.norm.sf(z)), latency=latency)
@@ -258,7 +260,8 @@ def _find_latency(eeg: Trials, speech: Trials, profile: LagProfile, z: float) ->
 
 def _delayed_pair(eeg: Trials, speech: Trials, delay: int) -> tuple[Trials, Trials]:
     """Pair each sample of the speech with the EEG ``delay`` samples later."""
-    late, early = max(delay, 0), max(-delay, 0)
+    late = max(delay, 0)
+    early = max(-delay, 0)
     kept = [(trial, n) for trial, _, n in eeg.segments() if n > abs(delay)]
     eeg = eeg.alone().cut([(trial, late, n - early) for trial, n in kept])
     speech = speech.alone().cut([(trial, early, n - late) for trial, n in kept])

@@ -1,7 +1,7 @@
 """One listener's tracking, measured by filters that have seen neither the EEG nor the speech."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Self
 
 import numpy as np
@@ -61,7 +61,7 @@ class HeldOut:
         folds = _divide(eeg, repeats)
         self.folds = []
         for index, pieces in enumerate(folds):
-            others = [piece for k, fold in enumerate(folds) if k != index for piece in fold]
+            others = list(chain(*folds[:index], *folds[index + 1 :]))
             if pieces and others:
                 model = LaggedMatchedFilter(sfreq=eeg.rate).fit(eeg.cut(others), speech.cut(others))
                 self.folds.append(_Fold(model, pieces))

@@ -79,7 +79,8 @@ def _evidence_of_silence(gains: list[Gain]) -> Array:
     measured = np.isfinite(errors)
     if np.count_nonzero(measured) < 2:
         return evidence
-    values, errors = values[measured], errors[measured]
+    values = values[measured]
+    errors = errors[measured]
     usual = max(np.median(values), 0.0)
     tracking = stats.norm.logpdf(values, usual, np.hypot(errors, _VARIATION * usual))
     silent = stats.norm.logpdf(values, 0, errors)

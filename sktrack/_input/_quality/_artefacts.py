@@ -40,14 +40,12 @@ def find_artefacts(
     The thresholds are amplitudes, relative to the usual moment and to the median channel.
     """
     shape = len(signal), signal.n_channels
-    found = Artefacts(
-        loud=[np.zeros(n_times, bool) for n_times in signal.lengths],
-        flat=[np.zeros(n_times, bool) for n_times in signal.lengths],
-        noisy_channels=np.zeros(shape, bool),
-        flat_channels=np.zeros(shape, bool),
-    )
+    loud = [np.zeros(n_times, bool) for n_times in signal.lengths]
+    flat = [np.zeros(n_times, bool) for n_times in signal.lengths]
+    found = Artefacts(loud, flat, np.zeros(shape, bool), np.zeros(shape, bool))
     stretches = signal.stretches()
-    long_runs, short = [], []
+    long_runs = []
+    short = []
     for members in group_by_run(signal, stretches).values():
         own = [stretches[k] for k in members]
         if sum(stop - start for _, start, stop in own) >= LONG_SECONDS * signal.rate:

@@ -46,11 +46,10 @@ class Blocks:
         """Put the blocks of several stretches in a row."""
         if len(parts) == 1:
             return parts[0]
-        return cls(
-            np.hstack([part.means for part in parts]),
-            np.hstack([part.variances for part in parts]),
-            np.hstack([part.lengths for part in parts]),
-        )
+        means = np.hstack([part.means for part in parts])
+        variances = np.hstack([part.variances for part in parts])
+        lengths = np.hstack([part.lengths for part in parts])
+        return cls(means, variances, lengths)
 
     @property
     def mean(self) -> Array:

@@ -59,7 +59,10 @@ def _as_pair(listener: Listener, sfreq: float) -> tuple[Trials, Trials, list[str
     first = eegs[0]
     features = list(next(iter(recordings.values())).speech)
 
-    labels, brains, flags, sounds = [], [], [], []
+    labels = []
+    brains = []
+    flags = []
+    sounds = []
     for (label, recording), eeg in zip(recordings.items(), eegs, strict=True):
         # A story that the estimator does not use has not been checked, and may not fit.
         if eeg.n_channels != first.n_channels or set(recording.speech) != set(features):

@@ -107,7 +107,8 @@ class LagProfile:
         cross = fft.fftshift(cross, axes=-1)
         enough = fft.fftshift(overlap) > overlap[0] / 10
         lags = (np.arange(size) - size // 2) / rate
-        cross, lags = cross[..., enough], lags[enough]
+        cross = cross[..., enough]
+        lags = lags[enough]
         chance = np.mean(cross[..., np.abs(lags) > REACH] ** 2, axis=-1, keepdims=True)
         directions = ratio(whitener, np.linalg.norm(whitener, axis=0))
         return cls(lags, ratio(cross, np.sqrt(chance)), directions, sizes, bandwidth)

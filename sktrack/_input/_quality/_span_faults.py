@@ -75,10 +75,10 @@ def shared_padding(survey: Survey, speech: Trials) -> Spans | None:
     brain = survey.signal
     padded = np.zeros(len(brain))
     for trial, start, stop in survey.stretches:
-        pair = brain[trial][:, start:stop], speech[trial][:, start:stop]
-        at_start = min(_constant_start(signal) for signal in pair) if _starts_flat(pair) else 0
-        backwards = pair[0][:, ::-1], pair[1][:, ::-1]
-        at_end = min(map(_constant_start, backwards)) if _starts_flat(backwards) else 0
+        own = brain[trial][:, start:stop]
+        beside = speech[trial][:, start:stop]
+        at_start = _flat_start(own, beside)
+        at_end = _flat_start(own[:, ::-1], beside[:, ::-1])
         padded[trial] += min(at_start + at_end, stop - start)
     padded = np.maximum(padded, _dead_samples(survey, speech))
     share = padded.sum() / sum(stop - start for _, start, stop in survey.stretches)
@@ -87,14 +87,14 @@ def shared_padding(survey: Survey, speech: Trials) -> Spans | None:
     return Spans(np.flatnonzero(padded).tolist(), share)
 
 
-def _starts_flat(pair: tuple[Array, Array]) -> bool:
-    """Look at the first three samples alone, which settles it for real recordings."""
-    return pair[0].shape[1] > 2 and all((s[:, 1:3] == s[:, :1]).all() for s in pair)
-
-
-def _constant_start(signal: Array) -> int:
-    changes = (signal != signal[:, :1]).any(axis=0)
-    return int(changes.argmax()) if changes.any() else len(changes)
+def _flat_start(brain: Array, speech: Array) -> int:
+    """Count the samples at the start in which neither signal changes. Under three count as none."""
+    # For real recordings the first three settle it.
+    if brain.shape[1] < 3 or (brain[:, 1:3] != brain[:, :1]).any():
+        return 0
+    changes = (brain != brain[:, :1]).any(axis=0) | (speech != speech[:, :1]).any(axis=0)
+    count = int(np.append(changes, True).argmax())
+    return count if count >= 3 else 0
 
 
 def _dead_samples(survey: Survey, speech: Trials) -> Array:

@@ -28,10 +28,9 @@ class ChannelLevels:
         """Return the levels of a typical run."""
         if len(levels) == 1:
             return levels[0]
-        return cls(
-            np.median([own.mean for own in levels], axis=0),
-            np.median([own.size for own in levels], axis=0),
-        )
+        mean = np.median([own.mean for own in levels], axis=0)
+        size = np.median([own.size for own in levels], axis=0)
+        return cls(mean, size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,8 @@ class Survey:
         blocks = [Blocks.of(signal[i][:, start:stop], block_size) for i, start, stop in stretches]
 
         parts = []
-        short_trials, short_levels = [], []
+        short_trials = []
+        short_levels = []
         for (trial, _, _), members in group_by_run(signal, stretches).items():
             run = Blocks.joined([blocks[k] for k in members])
             levels = ChannelLevels(run.mean, np.sqrt(run.variance))
