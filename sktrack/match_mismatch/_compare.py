@@ -102,10 +102,10 @@ def compare_features(
     protocol.check(estimator, {listener: len(own) for listener, own in members.items()})
     labels = check_groups(groups, len(brain))
     models = {name: protocol.prepare(estimator, brain, speech[name], labels) for name in speech}
-    tasks = (
-        (listener, models, brain.take(own), {name: speech[name].take(own) for name in speech})
-        for listener, own in members.items()
-    )
+    tasks = []
+    for listener, own in members.items():
+        own_speech = {name: trials.take(own) for name, trials in speech.items()}
+        tasks.append((listener, models, brain.take(own), own_speech))
     rows = parallel_map(
         protocol.score_listener,
         tasks,
@@ -114,14 +114,19 @@ def compare_features(
         total=len(members),
         label="Listeners",
     )
-    result = Bunch()
-    for prefix, values in zip(
-        ("", "pretrained_"), np.array(list(rows)).transpose(2, 0, 1), strict=False
-    ):
-        scores = pd.DataFrame(values, list(members), list(speech))
-        result[f"{prefix}scores"] = scores.rename_axis(index="listener", columns="representation")
-        result[f"{prefix}tests"] = pairwise_wilcoxon(scores, pairs=pairs)
+    values = np.array(list(rows))  # (n_listeners, n_representations, 1 or 2)
+
+    scores = pd.DataFrame(values[:, :, 0], list(members), list(speech))
+    result = Bunch(scores=_name_axes(scores), tests=pairwise_wilcoxon(scores, pairs=pairs))
+    if pretrain:
+        untuned = pd.DataFrame(values[:, :, 1], list(members), list(speech))
+        result.pretrained_scores = _name_axes(untuned)
+        result.pretrained_tests = pairwise_wilcoxon(untuned, pairs=pairs)
     return result
+
+
+def _name_axes(scores: pd.DataFrame) -> pd.DataFrame:
+    return scores.rename_axis(index="listener", columns="representation")
 
 
 def _check_signals(features: Any, eeg: Signals, picks: Any) -> tuple[Trials, dict[Any, Trials]]:
@@ -135,16 +140,18 @@ def _check_signals(features: Any, eeg: Signals, picks: Any) -> tuple[Trials, dic
     brain = as_trials(eeg, "eeg")
     if brain.continuous:
         raise ValueError("eeg is one continuous signal. Pass trials, at least one per listener.")
-    speech = {
-        name: as_pair(brain, trials, ("eeg", f"features[{name!r}]"))[1]
-        for name, trials in features.items()
-    }
-    return (brain if picks is None else _pick(brain, picks)), speech
+    speech = {}
+    for name, trials in features.items():
+        _, speech[name] = as_pair(brain, trials, ("eeg", f"features[{name!r}]"))
+    if picks is not None:
+        brain = _pick(brain, picks)
+    return brain, speech
 
 
 def _pick(eeg: Trials, picks: Any) -> Trials:
     indices = eeg.channels.pick(picks, "picks")
-    if not indices or (len(indices) < np.size(picks) and np.asarray(picks).dtype != bool):
+    has_repeats = len(indices) < np.size(picks) and np.asarray(picks).dtype != bool
+    if not indices or has_repeats:
         raise ValueError(f"picks is {picks}. Name each channel once, or pass None for all.")
     return replace(eeg.pick(indices), original=None)
 

@@ -1,4 +1,14 @@
-"""Match-mismatch by correlation, with a TRF or with CCA."""
+"""Match-mismatch by correlation, with a TRF or with a pair of filters.
+
+The model brings whole trials of EEG and of speech into one space, as components u and v of shape
+(n_components, n_times):
+
+    backward TRF           u = the reconstruction      v = the speech
+    forward TRF            u = the EEG                 v = the prediction
+    CCA, matched filter    u = the filtered EEG        v = the filtered speech
+
+The evidence for a candidate in a window is the weighted mean over components of corr(u, v).
+"""
 
 from copy import copy
 from dataclasses import replace
@@ -110,26 +120,35 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
         self
         """
         forget_fit(self)
-        if (inner := find_layer(self.estimator, _is_linear)) is None:
+        inner = find_layer(self.estimator, _is_linear)
+        if inner is None:
             raise TypeError(
                 "estimator must be a TRF or a LaggedCCA or LaggedMatchedFilter, or a Pipeline or a "
                 f"search that ends in one, but is {self.estimator!r}."
             )
-        pair: Any = check_paired(self, X, y)
+        eeg, speech = check_paired(self, X, y)
         if inner is not self.estimator:
-            pair = [as_input(signal) for signal in pair]
+            eeg = as_input(eeg)
+            speech = as_input(speech)
         params = group_arguments(self.estimator, groups)
         params |= weight_arguments(self.estimator, sample_weight)
         if inner is self.estimator and groups is not None and has_fit_parameter(inner, "groups"):
             params["groups"] = groups
-        model = clone(self.estimator).fit(*pair[:: -1 if predicts_brain(inner) else 1], **params)
-        if not _is_linear(inner := descend(model, None, None)[0]):
+
+        model = clone(self.estimator)
+        if predicts_brain(inner):
+            model.fit(speech, eeg, **params)
+        else:
+            model.fit(eeg, speech, **params)
+
+        inner, _, _ = descend(model, None, None)
+        if not _is_linear(inner):
             raise TypeError(
                 f"The {type(inner).__name__} in estimator does not give its fitted linear model. "
                 "Use a Pipeline, a TargetPipeline, or a search with refit=True."
             )
         self.sfreq_ = inner.sfreq_
-        self._windows()
+        self._windows()  # refuses a bad window now, and not at the first score
         self.estimator_ = model
         return self
 
@@ -147,13 +166,16 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
         LinearMatchMismatch
         """
         check_is_fitted(self)
-        forget_fit(tuned := copy(self))
+        tuned = copy(self)
+        forget_fit(tuned)
         eeg, speech = check_paired(tuned, X, y)
-        pair: Any = eeg, match_channels(speech, self.channels_out_, "at fit")
+        speech = match_channels(speech, self.channels_out_, "at fit")
         if not _is_linear(self.estimator_):
-            pair = [as_input(signal) for signal in pair]
-        tuned.sfreq_, tuned.channels_out_ = self.sfreq_, self.channels_out_
-        tuned.estimator_ = fine_tuned(self.estimator_, *pair)
+            eeg = as_input(eeg)
+            speech = as_input(speech)
+        tuned.sfreq_ = self.sfreq_
+        tuned.channels_out_ = self.channels_out_
+        tuned.estimator_ = fine_tuned(self.estimator_, eeg, speech)
         return tuned
 
     def _evidence(
@@ -161,43 +183,50 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
     ) -> Array:
         model = find_layer(self.estimator_, _is_linear)
         metric = getattr(model, "metric", "pearson")
-        weights = model.correlations_ if isinstance(model, _PAIRED) else None
-        weights = weights if np.any(weights) else None
+        weights = None
+        if isinstance(model, _PAIRED) and model.correlations_.any():
+            weights = model.correlations_
+
         evidence = []
-        for trial, own in groupby(runs, key=lambda run: run.trial):
+        for trial, runs_of_trial in groupby(runs, key=lambda run: run.trial):
             brain = self._project(eeg, trial, is_eeg=True)
             # The match and the mismatch are cut from one stream, which is filtered once.
-            speech = {s: self._project(s, trial, is_eeg=False) for s in set(streams)}
-            for _, (start, *others), count in own:
-                pairs = zip(streams, others, strict=True)
-                views = (windows.view(speech[s], at, count) for s, at in pairs)
-                heard = windows.view(brain, start, count)
-                r = [_window_correlations(heard, view, metric) for view in views]
-                evidence.append(np.average(r, axis=1, weights=weights).T)
+            speech = {stream: self._project(stream, trial, is_eeg=False) for stream in set(streams)}
+            for run in runs_of_trial:
+                heard = windows.view(brain, run.eeg_start, run.n_windows)
+                columns = []
+                for stream, start in zip(streams, run.speech_starts, strict=True):
+                    candidate = windows.view(speech[stream], start, run.n_windows)
+                    r = _window_correlations(heard, candidate, metric)
+                    columns.append(np.average(r, axis=0, weights=weights))
+                evidence.append(np.column_stack(columns))
         return np.concatenate(evidence)
 
     def _project(self, trials: Trials, index: int, *, is_eeg: bool) -> Array:
         """Bring a trial into the space where EEG and speech are compared, in float64."""
-        model, one = self.estimator_, trials.take([index])
+        model = self.estimator_
+        trial = trials.take([index])
+        is_input = is_eeg != predicts_brain(model)
         if not _is_linear(model):
-            model, one = self._preprocess(one, is_input=is_eeg != predicts_brain(model))
-        signal = one[0].astype(np.float64, copy=False)
-        one = replace(one, data=signal[None], form="stacked")
-        if isinstance(model, _PAIRED):
-            signal = (model.transform if is_eeg else model.transform_target)(one)
-        elif is_eeg == (model.direction == "backward"):
-            signal = model.predict(one)
-        signal, usable = np.ma.getdata(signal).reshape(-1, one.lengths[0]), one.usable(0)
-        with np.errstate(invalid="ignore"):  # of what is marked, which no window reads
-            return signal - (signal if usable.all() else signal[:, usable]).mean(
-                axis=1, keepdims=True
-            )
+            model, trial = self._preprocess(trial, is_input=is_input)
+        signal = trial[0].astype(np.float64, copy=False)
+        trial = replace(trial, data=signal[None], form="stacked")
+        if isinstance(model, _PAIRED) and is_eeg:
+            signal = model.transform(trial)
+        elif isinstance(model, _PAIRED):
+            signal = model.transform_target(trial)
+        elif is_input:
+            signal = model.predict(trial)
+        components = np.ma.getdata(signal).reshape(-1, trial.lengths[0])
+        return _centred(components, trial.usable(0))
 
     def _preprocess(self, trial: Trials, *, is_input: bool) -> tuple[Any, Trials]:
         """Return the linear model inside the estimator, and a trial as that gets it."""
-        given = as_input(trial)
-        model, X, y = descend(self.estimator_, *((given, None) if is_input else (None, given)))
-        output = as_trials(X if is_input else y, trial.name, vector=True)
+        if is_input:
+            model, processed, _ = descend(self.estimator_, as_input(trial), None)
+        else:
+            model, _, processed = descend(self.estimator_, None, as_input(trial))
+        output = as_trials(processed, trial.name, vector=True)
         if output.lengths[0] != trial.lengths[0]:
             raise ValueError(
                 "A step inside estimator changes the number of samples, so the windows cannot be "
@@ -213,17 +242,33 @@ def _is_linear(estimator: Any) -> bool:
     return isinstance(estimator, _PAIRED) or hasattr(estimator, "direction")
 
 
+def _centred(components: Array, usable: Array) -> Array:
+    """Subtract the mean of the unmarked samples, so that sums over a window keep their digits."""
+    if usable.all():
+        return components - components.mean(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore"):  # of what is marked, which no window reads
+        return components - components[:, usable].mean(axis=1, keepdims=True)
+
+
 def _window_correlations(a: Array, b: Array, metric: str) -> Array:
-    """Correlate views of shape (n_channels, n_windows, size) without copying them."""
+    """Correlate views of shape (n_components, n_windows, size) without copying them."""
+    _, n_windows, size = a.shape
     if metric != "pearson":
-        return np.column_stack([correlate(a[:, k], b[:, k], metric) for k in range(a.shape[1])])
-    sums = [np.einsum("cwt->cw", view) / np.sqrt(a.shape[2]) for view in (a, b)]
-    squares = [np.einsum("cwt,cwt->cw", view, view) for view in (a, b)]
-    spreads = np.array(squares) - np.square(sums)
+        return np.column_stack([correlate(a[:, k], b[:, k], metric) for k in range(n_windows)])
+
+    # r = (sum ab - sum a sum b / n) / sqrt((sum a^2 - (sum a)^2 / n) (sum b^2 - (sum b)^2 / n))
+    sum_a = np.einsum("cwt->cw", a)
+    sum_b = np.einsum("cwt->cw", b)
+    square_a = np.einsum("cwt,cwt->cw", a, a)
+    square_b = np.einsum("cwt,cwt->cw", b, b)
+    covariance = np.einsum("cwt,cwt->cw", a, b) - sum_a * sum_b / size
+    spread_a = square_a - sum_a**2 / size
+    spread_b = square_b - sum_b**2 / size
+
     # Far from the trial's mean, and so in silence, these differences lose their digits.
-    exact = np.all(spreads > 1e-4 * np.array(squares), axis=0)
-    covariance = np.einsum("cwt,cwt->cw", a, b) - sums[0] * sums[1]
-    r = covariance / np.sqrt(np.where(exact, spreads[0] * spreads[1], np.inf))
-    for k in np.flatnonzero(~exact.all(axis=0)):
-        r[~exact[:, k], k] = correlate(a[~exact[:, k], k], b[~exact[:, k], k])
+    exact = (spread_a > 1e-4 * square_a) & (spread_b > 1e-4 * square_b)
+    r = covariance / np.sqrt(np.where(exact, spread_a * spread_b, np.inf))
+    for window in np.flatnonzero(~exact.all(axis=0)):
+        redo = ~exact[:, window]
+        r[redo, window] = correlate(a[redo, window], b[redo, window])
     return r

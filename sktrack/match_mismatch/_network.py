@@ -1,4 +1,10 @@
-"""Training a match-mismatch network, and reading its answers."""
+"""Training a match-mismatch network, and reading its answers.
+
+The network gives ``log_odds[w, i, j]``: that candidate i is the match in window w, when it is
+presented before candidate j. Candidate 0 is the right one, so the loss of a window is
+
+    -(log sigmoid(log_odds[0, 1]) + log sigmoid(-log_odds[1, 0])) / 2
+"""
 
 import copy
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -19,7 +25,7 @@ from .._input import (
     weigh_samples,
 )
 from ..nn import BaseNetwork
-from ._task import MatchMismatchTask
+from ._task import TIE, MatchMismatchTask
 from ._validation import split_for_validation
 from ._windows import Run, Windows
 
@@ -111,7 +117,8 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         self
         """
         forget_fit(self)
-        eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
+        eeg, speech = check_paired(self, X, y)
+        eeg, speech, weights = weigh_samples(eeg, speech, sample_weight)
         params = {"n_channels": eeg.n_channels, "n_features": speech.n_channels}
         if self.kernel_length is not None:
             params["kernel_length"] = self.kernel_length
@@ -147,77 +154,117 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         speech: Trials,
         groups: Any,
         weights: list[Array] | None,
-        given: list[Trials],
+        own_validation: tuple[Trials, Trials] | None,
         *,
         warm_start: bool = False,
     ) -> None:
-        windows, labels = self._windows(), check_groups(groups, len(eeg))
+        windows = self._windows()
+        listeners = check_groups(groups, len(eeg))
         windows.mismatched(eeg)  # refuses short trials before any is divided
-        training = runs = windows.fitting(eeg)
+
+        training = windows.fitting(eeg)
         validation: list[Segment] = []
-        if not given and (self.patience is not None or self._callbacks_validate()):
-            fraction, rng = self.validation_fraction, make_rng(self.random_state)
-            owners = labels[[trial for trial, _, _ in runs]]
-            parts = split_for_validation(speech.cut(runs), owners, fraction, windows.span, rng)
-            training, validation = (
-                [(runs[i][0], runs[i][1] + a, runs[i][1] + b) for i, a, b in part] for part in parts
-            )
+        needs_validation = self.patience is not None or self._callbacks_validate()
+        if needs_validation and own_validation is None:
+            training, validation = self._hold_out(speech, listeners, training, windows.span)
         self.validation_segments_ = np.array(validation, dtype=int).reshape(-1, 3)
+
         self.eeg_scaling_ = _scaling(eeg, training)
         if not warm_start:
             self.speech_scaling_ = _scaling(speech, training)
 
-        def dataset(x: Trials, y: Trials, segments: list[Segment] | None) -> _WindowDataset:
-            found = self._dataset(x, [y, y], windows, windows.mismatched(x, segments))
-            if weights is not None and x is eeg:
-                found.weigh(weights)
-            return found
-
-        valid = dataset(eeg, speech, validation) if validation else None
+        valid_set = None
+        if validation:
+            valid_set = self._training_set(eeg, speech, validation, weights)
+        train_set = self._training_set(eeg, speech, training, weights)
+        if own_validation is not None:
+            valid_set = self._training_set(*own_validation, segments=None, weights=None)
         self._train(
-            dataset(eeg, speech, training),
-            dataset(given[0], given[1], None) if given else valid,
+            train_set,
+            valid_set,
             criterion=_BothOrdersLoss(),
             patience=self.patience,
             warm_start=warm_start,
         )
 
+    def _hold_out(
+        self, speech: Trials, listeners: Array, segments: list[Segment], span: int
+    ) -> tuple[list[Segment], list[Segment]]:
+        """Divide segments of the trials into those for training and those for validation."""
+        owners = listeners[[trial for trial, _, _ in segments]]
+        training, validation = split_for_validation(
+            speech.cut(segments),
+            owners,
+            self.validation_fraction,
+            span,
+            make_rng(self.random_state),
+        )
+        return _within_trials(training, segments), _within_trials(validation, segments)
+
+    def _training_set(
+        self,
+        eeg: Trials,
+        speech: Trials,
+        segments: list[Segment] | None,
+        weights: list[Array] | None,
+    ) -> "_WindowDataset":
+        windows = self._windows()
+        dataset = self._dataset(eeg, [speech, speech], windows, windows.mismatched(eeg, segments))
+        if weights is not None:
+            dataset.weigh(weights)
+        return dataset
+
     def _make_module(self, **params: Any) -> torch.nn.Module:
         return self._module_class(**params)
 
-    def _check_validation(self, X_val: Signals, y_val: Signals) -> list[Trials]:
+    def _check_validation(self, X_val: Signals, y_val: Signals) -> tuple[Trials, Trials] | None:
         if X_val is None and y_val is None:
-            return []
+            return None
         if X_val is None or y_val is None:
             raise ValueError("Only one of X_val and y_val was passed. Pass both, or neither.")
-        pair = as_pair(X_val, y_val, ("X_val", "y_val"))
-        resolve_sfreq(self.sfreq_, *pair)
-        seen = self.channels_in_, self.channels_out_
-        return [match_channels(*each, "in training") for each in zip(pair, seen, strict=True)]
+        eeg, speech = as_pair(X_val, y_val, ("X_val", "y_val"))
+        resolve_sfreq(self.sfreq_, eeg, speech)
+        eeg = match_channels(eeg, self.channels_in_, "in training")
+        speech = match_channels(speech, self.channels_out_, "in training")
+        return eeg, speech
 
     def _dataset(
         self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]
     ) -> "_WindowDataset":
         module: Any = self._seeded_module(0)
-        if windows.size < (needed := module.receptive_field):
+        needed = module.receptive_field
+        if windows.size < needed:
             raise ValueError(
                 f"A window has {windows.size} samples, too few for the kernels, which need "
                 f"{needed}. Lengthen window, which is in seconds, or lower kernel_length."
             )
-        scalings = [self.eeg_scaling_, *[self.speech_scaling_] * len(streams)]
-        return _WindowDataset([eeg, *streams], scalings, *windows.table(runs), windows.size)
+        return _WindowDataset(
+            signals=[eeg, *streams],
+            scalings=[self.eeg_scaling_] + [self.speech_scaling_] * len(streams),
+            trials=windows.trials_of(runs),
+            starts=windows.starts_of(runs),
+            size=windows.size,
+        )
 
-    def _margins(self, eeg: Trials, speech: Trials, windows: Windows, runs: list[Run]) -> Array:
+    def _mismatch_hits(
+        self, eeg: Trials, speech: Trials, windows: Windows, runs: list[Run]
+    ) -> Array:
+        # A network may answer differently in the two orders, so each counts for half a window.
         log_odds = self._forward(self._dataset(eeg, [speech, speech], windows, runs))
-        return np.column_stack([log_odds[:, 0, 1], -log_odds[:, 1, 0]])
+        margins = np.stack([log_odds[..., 0, 1], -log_odds[..., 1, 0]])
+        hits = np.where(np.abs(margins) <= TIE, 0.5, margins > 0)
+        return hits.mean(axis=0)
 
     def _evidence(
         self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]
     ) -> Array:
-        wins = expit(self._forward(self._dataset(eeg, streams, windows, runs)).astype(float))
+        log_odds = self._forward(self._dataset(eeg, streams, windows, runs))
+        # The probability that i beats j, (n_windows, n_streams, n_streams), over both orders.
+        wins_when_first = expit(log_odds.astype(float))
+        wins = (wins_when_first + 1 - wins_when_first.mT) / 2
         # Against itself a candidate wins exactly half.
-        totals = (wins + 1 - wins.mT).sum(axis=2) / 2 - 0.5
-        return totals / (len(streams) - 1)
+        against_others = wins.sum(axis=-1) - 0.5
+        return against_others / (len(streams) - 1)
 
 
 class _WindowDataset(torch.utils.data.Dataset[Any]):
@@ -231,8 +278,11 @@ class _WindowDataset(torch.utils.data.Dataset[Any]):
         starts: Array,
         size: int,
     ) -> None:
-        self.signals, self.scalings = signals, scalings
-        self.trials, self.starts, self.size = trials, starts, size
+        self.signals = signals  # the EEG, and then each candidate
+        self.scalings = scalings  # one per signal
+        self.trials = trials  # (n_windows,)
+        self.starts = starts  # (n_windows, n_signals)
+        self.size = size
         self.weights: Array | None = None
 
     def weigh(self, weights: list[Array]) -> None:
@@ -252,11 +302,14 @@ class _WindowDataset(torch.utils.data.Dataset[Any]):
         return inputs, np.zeros(len(indices), dtype=np.int64)
 
     def _cut(self, which: int, indices: Array) -> Array:
-        signal, (mean, gain) = self.signals[which], self.scalings[which]
+        """Return a batch of scaled windows of one signal, (n_windows, n_channels, size)."""
+        signal = self.signals[which]
+        mean, gain = self.scalings[which]
         batch = np.empty((len(indices), signal.n_channels, self.size), dtype=np.float32)
-        for out, index in zip(batch, indices, strict=True):
+        for row, index in enumerate(indices):
             start = self.starts[index, which]
-            np.multiply(signal[self.trials[index]][:, start : start + self.size] - mean, gain, out)
+            window = signal[self.trials[index]][:, start : start + self.size]
+            np.multiply(window - mean, gain, out=batch[row])
         return batch
 
 
@@ -267,13 +320,24 @@ class _BothOrdersLoss(torch.nn.Module):
         """Return the mean loss."""
         margins = torch.stack([log_odds[:, 0, 1], -log_odds[:, 1, 0]])
         losses = -torch.nn.functional.logsigmoid(margins)
-        return (losses if weights is None else losses * weights).mean()
+        if weights is not None:
+            losses = losses * weights
+        return losses.mean()
 
     @staticmethod
     def probabilities(log_odds: torch.Tensor) -> torch.Tensor:
         """Return the probabilities of the two candidates over both orders, for callbacks."""
         first = (log_odds[:, 0, 1].sigmoid() + (-log_odds[:, 1, 0]).sigmoid()) / 2
         return torch.stack([first, 1 - first], dim=1)
+
+
+def _within_trials(parts: list[Segment], segments: list[Segment]) -> list[Segment]:
+    """Turn parts of segments, (segment, start, stop), into parts of the trials that hold those."""
+    found = []
+    for index, start, stop in parts:
+        trial, offset, _ = segments[index]
+        found.append((trial, offset + start, offset + stop))
+    return found
 
 
 def _scaling(signal: Trials, segments: list[Segment]) -> Scaling:

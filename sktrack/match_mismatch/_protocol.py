@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -18,8 +18,26 @@ from ..model_selection import monesi_split
 
 _N_FOLDS = 5
 
-#: The training pair, further arguments of ``fit``, and the test pair. The EEG comes first.
-Fold = tuple[tuple[Signals, Signals], dict[str, Signals], tuple[Signals, Signals]]
+
+class Pair(NamedTuple):
+    """EEG and the speech that goes with it."""
+
+    eeg: Signals
+    speech: Signals
+
+    def arguments_of(self, model: Any) -> tuple[Signals, Signals]:
+        """Return ``X`` and ``y`` in the order that a model takes them."""
+        if predicts_brain(model):
+            return self.speech, self.eeg
+        return self.eeg, self.speech
+
+
+class Fold(NamedTuple):
+    """One split of a listener's data. ``validation`` holds ``X_val`` and ``y_val``, or nothing."""
+
+    training: Pair
+    validation: dict[str, Signals]
+    test: Pair
 
 
 @dataclass(frozen=True)
@@ -33,9 +51,9 @@ class Protocol:
     def check(self, estimator: Any, n_trials: dict[Any, int]) -> None:
         """Refuse what cannot work, before anything is fitted."""
         check_scoring(estimator, self.scoring)
-        if check_option(self.pretrain, "pretrain", (False, True)) and not (
-            self.cv == "monesi" and hasattr(estimator, "fine_tune")
-        ):
+        check_option(self.pretrain, "pretrain", (False, True))
+        can_pretrain = self.cv == "monesi" and hasattr(estimator, "fine_tune")
+        if self.pretrain and not can_pretrain:
             raise ValueError(
                 "pretrain=True needs an estimator with fine_tune, such as a network or a matched "
                 "filter, and cv='monesi', so that no listener trains on the speech that "
@@ -44,7 +62,9 @@ class Protocol:
         if isinstance(self.cv, str):
             check_option(self.cv, "cv, if a string,", ("monesi",))
         elif not hasattr(self.cv, "split"):
-            needed = 2 if self.cv is None else check_count(self.cv, "cv", at_least=2)
+            needed = 2
+            if self.cv is not None:
+                needed = check_count(self.cv, "cv", at_least=2)
             listener = min(n_trials, key=lambda name: n_trials[name])
             if n_trials[listener] < needed:
                 raise ValueError(
@@ -56,57 +76,81 @@ class Protocol:
         """Return the model that each listener starts from."""
         if not self.pretrain:
             return clone(estimator)
-        training, validation, _ = _split_in_time(eeg, speech)
+        fold = _split_in_time(eeg, speech)
         if has_fit_parameter(estimator, "X_val"):
-            return clone(estimator).fit(*training, **validation)
-        # Each trial has two training parts.
-        return clone(estimator).fit(*training, **group_arguments(estimator, listeners.repeat(2)))
+            params = fold.validation
+        else:
+            # Each trial has two training parts.
+            params = group_arguments(estimator, listeners.repeat(2))
+        return clone(estimator).fit(fold.training.eeg, fold.training.speech, **params)
 
     def score_listener(
         self, listener: Any, models: dict[Any, Any], eeg: Trials, features: dict[Any, Trials]
     ) -> list[Array]:
         """Return each representation's mean held-out score, and with ``pretrain`` that untuned."""
-        where, scores = f"This is listener {listener!r}", []
+        where = f"This is listener {listener!r}"
+        scores = []
         try:
             # Drawn once, so that a splitter which shuffles is fair to every representation.
-            splits = None if self.cv == "monesi" else self._split(features)
+            splits = self._split(features)
             for name, speech in features.items():
                 where = f"This is listener {listener!r} with features[{name!r}]"
-                folds = _folds(eeg, speech, splits)
-                scores.append(np.mean([self._score(models[name], *fold) for fold in folds], axis=0))
+                by_fold = [self._score(models[name], fold) for fold in _folds(eeg, speech, splits)]
+                scores.append(np.mean(by_fold, axis=0))
         except ValueError as error:
-            parts = "the 40/10/10/40 parts" if self.cv == "monesi" else "those of one fold"
+            parts = "those of one fold"
+            if self.cv == "monesi":
+                parts = "the 40/10/10/40 parts"
             error.add_note(f"{where}. The trials meant are {parts}.")
             raise
         return scores
 
-    def _split(self, features: dict[Any, Trials]) -> list[tuple[Array, Array]]:
+    def _split(self, features: dict[Any, Trials]) -> list[tuple[Array, Array]] | None:
+        """Return the training and test trials of each fold, or None for a split in time."""
+        if self.cv == "monesi":
+            return None
         speech = next(iter(features.values()))
-        cv = min(_N_FOLDS, len(speech)) if self.cv is None else self.cv
-        splitter: Any = KFold(cv) if isinstance(cv, Integral) else cv
-        wanted = get_routing_for_object(splitter).consumes("split", ["groups"])
-        stimuli = label_repeats(speech) if wanted else None
+        splitter = self.cv
+        if splitter is None:
+            splitter = min(_N_FOLDS, len(speech))
+        if isinstance(splitter, Integral):
+            splitter = KFold(splitter)
+        stimuli = None
+        if get_routing_for_object(splitter).consumes("split", ["groups"]):
+            stimuli = label_repeats(speech)
         return list(splitter.split(np.arange(len(speech)), None, stimuli))
 
-    def _score(
-        self, model: Any, training: Any, validation: dict[str, Signals], test: Any
-    ) -> list[float]:
-        order = slice(None, None, -1 if predicts_brain(model) else 1)
-        extras = validation if has_fit_parameter(model, "X_val") else {}
-        fit = model.fine_tune if self.pretrain else clone(model).fit
-        fitted = [fit(*training[order], **extras), *[model] * self.pretrain]
-        return [check_scoring(model, self.scoring)(each, *test[order]) for each in fitted]
+    def _score(self, model: Any, fold: Fold) -> list[float]:
+        """Return the score of the listener's own model, and then that of a pretrained one."""
+        training = fold.training.arguments_of(model)
+        params = {}
+        if has_fit_parameter(model, "X_val"):
+            params = fold.validation
+        if self.pretrain:
+            fitted = [model.fine_tune(*training, **params), model]
+        else:
+            fitted = [clone(model).fit(*training, **params)]
+        scorer = check_scoring(model, self.scoring)
+        test = fold.test.arguments_of(model)
+        return [scorer(each, *test) for each in fitted]
 
 
 def _folds(eeg: Trials, speech: Trials, splits: list[tuple[Array, Array]] | None) -> Iterator[Fold]:
     if splits is None:
         yield _split_in_time(eeg, speech)
-    for split in splits or ():
-        training, test = ((as_input(eeg.take(k)), as_input(speech.take(k))) for k in split)
-        yield training, {}, test
+        return
+    for train, test in splits:
+        yield Fold(_take(eeg, speech, train), {}, _take(eeg, speech, test))
+
+
+def _take(eeg: Trials, speech: Trials, indices: Array) -> Pair:
+    return Pair(as_input(eeg.take(indices)), as_input(speech.take(indices)))
 
 
 def _split_in_time(eeg: Trials, speech: Trials) -> Fold:
     parts = monesi_split(eeg, speech, scale="X")
-    validation = {"X_val": parts.validation.X, "y_val": parts.validation.y}
-    return (parts.train.X, parts.train.y), validation, (parts.test.X, parts.test.y)
+    return Fold(
+        training=Pair(parts.train.X, parts.train.y),
+        validation={"X_val": parts.validation.X, "y_val": parts.validation.y},
+        test=Pair(parts.test.X, parts.test.y),
+    )

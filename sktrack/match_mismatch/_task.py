@@ -1,4 +1,9 @@
-"""The task that all match-mismatch estimators share."""
+"""The task that all match-mismatch estimators share.
+
+A model gives each candidate some evidence in each window, (n_windows, n_candidates). The candidate
+with the most is chosen. In scoring, candidate 0 is the right one, and the accuracy is the share of
+windows in which it is chosen.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -24,7 +29,7 @@ from .._input import (
 from ._windows import Run, Windows
 
 # Evidence that differs by less than this differs by rounding.
-_TIE = 1e-9
+TIE = 1e-9
 
 
 class MatchMismatchTask(BaseEstimator, ABC):
@@ -47,10 +52,16 @@ class MatchMismatchTask(BaseEstimator, ABC):
     ) -> Array:
         """Return (n_windows, n_streams), higher for a better match."""
 
-    def _margins(self, eeg: Trials, speech: Trials, windows: Windows, runs: list[Run]) -> Array:
-        """Return how far the match leads in each order of the candidates, (n_windows, n_orders)."""
-        # Candidates that are weighed one by one lead by the same margin in either order.
-        return -np.diff(self._evidence(eeg, [speech, speech], windows, runs))
+    def _hits(self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]) -> Array:
+        """Return 1 for each window that stream 0 wins, 0 if it loses, and its share of a tie."""
+        is_best = _is_best(self._evidence(eeg, streams, windows, runs))
+        return is_best[..., 0] / is_best.sum(axis=-1)
+
+    def _mismatch_hits(
+        self, eeg: Trials, speech: Trials, windows: Windows, runs: list[Run]
+    ) -> Array:
+        """Do as :meth:`_hits` for a match and a mismatch, which are cut from one stream."""
+        return self._hits(eeg, [speech, speech], windows, runs)
 
     def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
         """Return the share of windows in which the match is told from the mismatch.
@@ -75,7 +86,8 @@ class MatchMismatchTask(BaseEstimator, ABC):
         windows = self._windows()
         runs = windows.mismatched(eeg)
         weights = _window_weights(sample_weight, eeg, windows, runs)
-        return float(np.average(self._hits(eeg, speech, windows, runs), weights=weights))
+        hits = self._mismatch_hits(eeg, speech, windows, runs)
+        return float(np.average(hits, weights=weights))
 
     def decision_function(self, X: Signals, candidates: Sequence[Signals]) -> Array:
         """Weigh simultaneous speech streams in each window: auditory attention decoding.
@@ -151,39 +163,38 @@ class MatchMismatchTask(BaseEstimator, ABC):
         for length in windows:
             layout = self._windows(length)
             if competitors is None:
-                hits = self._hits(eeg, speech, layout, layout.mismatched(eeg))
+                hits = self._mismatch_hits(eeg, speech, layout, layout.mismatched(eeg))
             else:
-                runs = layout.simultaneous(eeg, len(streams))
-                best = _is_best(self._evidence(eeg, streams, layout, runs))
-                hits = best[:, 0] / best.sum(axis=1)
+                hits = self._hits(eeg, streams, layout, layout.simultaneous(eeg, len(streams)))
             rows.append((float(length), hits.mean(), len(hits)))
         return pd.DataFrame(rows, columns=["window", "accuracy", "n_windows"])
 
     def _windows(self, length: float | None = None) -> Windows:
-        length = self.window if length is None else length
+        if length is None:
+            length = self.window
         return Windows.from_seconds(length, self.hop, self.gap, self.mismatch, self.sfreq_)
 
-    def _hits(self, eeg: Trials, speech: Trials, windows: Windows, runs: list[Run]) -> Array:
-        margins = self._margins(eeg, speech, windows, runs)
-        return np.where(np.abs(margins) <= _TIE, 0.5, margins > 0).mean(axis=1)
-
     def _decide(self, X: Signals, candidates: Any) -> tuple[Trials, list[Array]]:
+        """Return the EEG, and each trial's evidence for every window, masked where it is marked."""
         eeg = check_signals(self, X, reset=False)
         eeg, streams = self._check_streams(eeg, candidates, "candidates", 2)
         windows = self._windows()
-        intact = windows.intact(eeg)
-        runs = [
-            Run(trial, (a * windows.hop,) * (1 + len(streams)), b - a)
-            for trial, own in enumerate(intact)
-            for a, b in spans_of(own)
-        ]
-        known = np.concatenate(intact)
-        evidence = np.zeros((len(known), len(streams)))
+        intact_by_trial = windows.intact(eeg)
+        runs = []
+        for trial, own in enumerate(intact_by_trial):
+            for first, stop in spans_of(own):
+                start = first * windows.hop
+                runs.append(Run(trial, start, (start,) * len(streams), stop - first))
+
+        intact = np.concatenate(intact_by_trial)
+        evidence = np.zeros((len(intact), len(streams)))
         if runs:
-            evidence[known] = self._evidence(eeg, streams, windows, runs)
-        if not known.all():
-            evidence = np.ma.MaskedArray(evidence, np.repeat(~known[:, None], len(streams), axis=1))
-        return eeg, np.split(evidence, np.cumsum([len(own) for own in intact])[:-1])
+            evidence[intact] = self._evidence(eeg, streams, windows, runs)
+        if not intact.all():
+            mask = np.repeat(~intact[:, None], len(streams), axis=1)
+            evidence = np.ma.MaskedArray(evidence, mask)
+        trial_ends = np.cumsum([len(own) for own in intact_by_trial])
+        return eeg, np.split(evidence, trial_ends[:-1])
 
     def _check_pair(self, X: Signals, y: Signals) -> tuple[Trials, Trials]:
         eeg, speech = check_paired(self, X, y, reset=False)
@@ -203,7 +214,7 @@ class MatchMismatchTask(BaseEstimator, ABC):
         for index, item in enumerate(given):
             label = f"{name}[{index}]"
             try:
-                stream = as_pair(eeg, item, ("X", label))[1]
+                _, stream = as_pair(eeg, item, ("X", label))
             except ValueError as error:
                 raise ValueError(f"{error} {advice}") from None
             resolve_sfreq(self.sfreq_, eeg, stream)
@@ -220,7 +231,7 @@ class MatchMismatchTask(BaseEstimator, ABC):
 
 
 def _is_best(evidence: Array) -> Array:
-    return evidence >= evidence.max(axis=1, keepdims=True) - _TIE
+    return evidence >= evidence.max(axis=-1, keepdims=True) - TIE
 
 
 def _best(evidence: Array) -> Array:
@@ -233,18 +244,25 @@ def _best(evidence: Array) -> Array:
 def _arrange(eeg: Trials, per_trial: list[Array]) -> Array:
     if eeg.continuous:
         return per_trial[0]
-    stack: Any = np.ma.stack if isinstance(per_trial[0], np.ma.MaskedArray) else np.stack
-    return stack(per_trial) if eeg.form == "stacked" else object_array(per_trial)
+    if eeg.form != "stacked":
+        return object_array(per_trial)
+    if isinstance(per_trial[0], np.ma.MaskedArray):
+        return np.ma.stack(per_trial)
+    return np.stack(per_trial)
 
 
-def _window_weights(given: Any, eeg: Trials, windows: Windows, runs: list[Run]) -> Array | None:
-    if not eeg.continuous:
-        weights = check_weights(given, len(eeg))
-        return None if weights is None else weights[windows.table(runs)[0]]
-    if (weights := check_weights(given, eeg.lengths[0], "time point")) is None:
+def _window_weights(
+    sample_weight: Any, eeg: Trials, windows: Windows, runs: list[Run]
+) -> Array | None:
+    """Give each window the weight of its trial, or the mean weight of its time points."""
+    if sample_weight is None:
         return None
-    views = (windows.view(weights[None], run.starts[0], run.n_windows) for run in runs)
-    means = np.concatenate([view[0].mean(axis=1) for view in views])
-    if not means.any():
+    if not eeg.continuous:
+        by_trial: Any = check_weights(sample_weight, len(eeg))
+        return by_trial[windows.trials_of(runs)]
+    by_time: Any = check_weights(sample_weight, eeg.lengths[0], "time point")
+    by_run = [windows.view(by_time, run.eeg_start, run.n_windows).mean(axis=1) for run in runs]
+    weights = np.concatenate(by_run)
+    if not weights.any():
         raise ValueError("sample_weight is zero in every window. Weight earlier time points too.")
-    return means
+    return weights

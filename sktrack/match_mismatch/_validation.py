@@ -20,28 +20,58 @@ def split_for_validation(
     if check_number(fraction, "validation_fraction", above=0) >= 1:
         raise ValueError("validation_fraction must be below 1, or nothing is left to train on.")
     segments = speech.segments()
-    units = np.unique(groups, return_inverse=True)[1]
-    if not units.any():
-        units = label_repeats(speech)
-        if units.max() + 1 < _ENOUGH_STIMULI:
-            # Among several trials, ends are held out only if that leaves most of each.
-            if speech.lengths.min() >= (3 if len(speech) > 1 else 2) * span:
-                return _split_off_ends(segments, fraction, span)
-            units = units if units.any() else np.arange(len(speech))
-    if not units.any():
-        raise ValueError(
-            f"The one trial has {speech.lengths[0]} samples, but a training and a validation "
-            f"window, with their mismatches, take {2 * span}. Pass more data, or X_val and y_val, "
-            "or set patience=None to train without validation."
-        )
+
+    listeners = np.unique(groups, return_inverse=True)[1]
+    if listeners.max() > 0:
+        return _hold_out_units(segments, listeners, fraction, rng)
+
+    stimuli = label_repeats(speech)
+    n_stimuli = stimuli.max() + 1
+    if n_stimuli >= _ENOUGH_STIMULI:
+        return _hold_out_units(segments, stimuli, fraction, rng)
+
+    # Among several trials, ends are held out only if that leaves most of each.
+    needed = 3 * span
+    if len(speech) == 1:
+        needed = 2 * span
+    if speech.lengths.min() >= needed:
+        return _hold_out_ends(segments, fraction, span)
+
+    if n_stimuli > 1:
+        return _hold_out_units(segments, stimuli, fraction, rng)
+    if len(speech) > 1:
+        return _hold_out_units(segments, np.arange(len(speech)), fraction, rng)
+    raise ValueError(
+        f"The one trial has {speech.lengths[0]} samples, but a training and a validation "
+        f"window, with their mismatches, take {2 * span}. Pass more data, or X_val and y_val, "
+        "or set patience=None to train without validation."
+    )
+
+
+def _hold_out_units(
+    segments: list[Segment], units: Array, fraction: float, rng: np.random.Generator
+) -> tuple[list[Segment], list[Segment]]:
+    """Hold out a random share of the units. ``units`` labels each segment, counting from 0."""
     n_units = units.max() + 1
-    chosen = rng.permutation(n_units)[: np.clip(round(fraction * n_units), 1, n_units - 1)]
-    held_out = np.isin(units, chosen)
-    return [s for s in segments if not held_out[s[0]]], [s for s in segments if held_out[s[0]]]
+    n_held_out = np.clip(round(fraction * n_units), 1, n_units - 1)
+    held_out = rng.permutation(n_units)[:n_held_out]
+    training, validation = [], []
+    for segment, unit in zip(segments, units, strict=True):
+        if unit in held_out:
+            validation.append(segment)
+        else:
+            training.append(segment)
+    return training, validation
 
 
-def _split_off_ends(
+def _hold_out_ends(
     segments: list[Segment], fraction: float, span: int
 ) -> tuple[list[Segment], list[Segment]]:
-    cuts = [(i, n, n - min(max(round(fraction * n), span), n - span)) for i, _, n in segments]
-    return [(i, 0, cut) for i, _, cut in cuts], [(i, cut, n) for i, n, cut in cuts]
+    """Hold out the end of each trial, leaving at least ``span`` samples on either side."""
+    training, validation = [], []
+    for trial, _, n_times in segments:
+        n_held_out = max(round(fraction * n_times), span)
+        cut = max(n_times - n_held_out, span)
+        training.append((trial, 0, cut))
+        validation.append((trial, cut, n_times))
+    return training, validation

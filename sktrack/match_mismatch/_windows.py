@@ -1,4 +1,13 @@
-"""Where the decision windows lie. Only positions are kept, so no window is copied out."""
+"""Where the decision windows lie. Only positions are kept, so no window is copied out.
+
+A window of EEG is compared with the speech at the same time, and with a later stretch::
+
+    EEG      |---- size ----|
+    speech   |---- match ---|-gap-|--- mismatch ---|
+             |hop| the next window starts here
+
+With simultaneous talkers, the window lies at the same time in the EEG and in every talker.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -11,10 +20,19 @@ from .._input import BESIDE, MARKED, PAUSE, SEAM, Flags, Trials, check_left_out,
 
 
 class Run(NamedTuple):
-    """Windows of one trial, a hop apart. ``starts`` has the EEG's first, then each candidate's."""
+    """Consecutive windows of one trial, a hop apart. The starts are those of the first window."""
 
     trial: int
-    starts: tuple[int, ...]
+    eeg_start: int
+    speech_starts: tuple[int, ...]  # one per candidate
+    n_windows: int
+
+
+class Series(NamedTuple):
+    """Consecutive windows of one trial that touch no mark, before candidates are given to them."""
+
+    trial: int
+    start: int
     n_windows: int
 
 
@@ -55,16 +73,20 @@ class Windows:
         self._check_lengths(eeg, self.span, "a window, the gap and the mismatch take")
         offset = self.size + self.gap
         runs = []
-        for trial, start, count in self._place(eeg, segments, (0, offset)):
-            runs.append(Run(trial, (start, start, start + offset), count))
+        for trial, early, n_windows in self._place(eeg, segments, (0, offset)):
+            late = early + offset
+            runs.append(Run(trial, early, (early, late), n_windows))
             if self.mirrored:
-                runs.append(Run(trial, (start + offset, start + offset, start), count))
+                runs.append(Run(trial, late, (late, early), n_windows))
         return runs
 
     def simultaneous(self, eeg: Trials, n_candidates: int) -> list[Run]:
         """Place each unmarked window at the same time in the EEG and in every candidate."""
         self._check_lengths(eeg, self.size, "a window takes")
-        return [Run(i, (at,) * (1 + n_candidates), n) for i, at, n in self._place(eeg, None, (0,))]
+        runs = []
+        for trial, start, n_windows in self._place(eeg, None, (0,)):
+            runs.append(Run(trial, start, (start,) * n_candidates, n_windows))
+        return runs
 
     def intact(self, eeg: Trials) -> list[Array]:
         """Tell, for the windows from the start of each trial on, which touch no mark or seam."""
@@ -72,64 +94,94 @@ class Windows:
         found = []
         for trial, _, n_times in eeg.segments():
             starts = np.arange(0, n_times - self.size + 1, self.hop)
-            found.append(self._free(eeg.flags_of(trial), starts, (0,)))
+            found.append(self._are_free(eeg.flags_of(trial), starts, (0,)))
         return found
 
     def fitting(self, eeg: Trials) -> list[Segment]:
-        """Return the runs that hold a match and its mismatch."""
-        offsets = 0, self.size + self.gap
-        return [run for run in eeg.runs() if self._starts(eeg, run, offsets)[1].any()]
+        """Return the parts between seams that hold a match and its mismatch."""
+        offsets = (0, self.size + self.gap)
+        found = []
+        for segment in eeg.runs():
+            _, free = self._starts(eeg, segment, offsets)
+            if free.any():
+                found.append(segment)
+        return found
+
+    def view(self, signal: Array, start: int, n_windows: int) -> Array:
+        """Return windows of a signal (..., n_times) as a view, (..., n_windows, size)."""
+        at_every_sample = sliding_window_view(signal[..., start:], self.size, axis=-1)
+        return at_every_sample[..., : n_windows * self.hop : self.hop, :]
+
+    def trials_of(self, runs: list[Run]) -> Array:
+        """Return the trial of each window."""
+        trials = [run.trial for run in runs]
+        counts = [run.n_windows for run in runs]
+        return np.repeat(trials, counts)
+
+    def starts_of(self, runs: list[Run]) -> Array:
+        """Return where each window starts, (n_windows, 1 + n_candidates). The EEG comes first."""
+        starts = []
+        for run in runs:
+            first = np.array([run.eeg_start, *run.speech_starts])
+            starts.append(first + self.hop * np.arange(run.n_windows)[:, None])
+        return np.concatenate(starts)
 
     def _place(
         self, eeg: Trials, segments: list[Segment] | None, offsets: tuple[int, ...]
-    ) -> list[tuple[int, int, int]]:
-        """Return the trial, first start and number of each series of usable windows."""
-        series, n_all = [], 0
-        for segment in eeg.runs() if segments is None else segments:
+    ) -> list[Series]:
+        """Find the usable windows. A decision reads one stretch at each of ``offsets``."""
+        if segments is None:
+            segments = eeg.runs()
+        found = []
+        n_all = 0
+        for segment in segments:
             starts, free = self._starts(eeg, segment, offsets)
-            series += [(segment[0], int(starts[a]), b - a) for a, b in spans_of(free)]
             n_all += len(starts)
+            for first, stop in spans_of(free):
+                found.append(Series(segment[0], int(starts[first]), stop - first))
         advice = "Mark less, or shorten window."
         if not n_all:
             raise ValueError(f"No run between the seams of {eeg.name} holds a window. {advice}")
-        check_left_out(sum(count for *_, count in series), n_all, "windows", advice)
-        return series
+        n_kept = sum(series.n_windows for series in found)
+        check_left_out(n_kept, n_all, "windows", advice)
+        return found
 
     def _starts(
         self, eeg: Trials, segment: Segment, offsets: tuple[int, ...]
     ) -> tuple[Array, Array]:
+        """Return the start of every window that fits in a segment, and which of them are usable."""
         trial, start, stop = segment
         flags = eeg.flags_of(trial)
         if flags is not None and flags[start] & PAUSE:
-            stop = start
-        starts = np.arange(start, stop - offsets[-1] - self.size + 1, self.hop)
-        return starts, self._free(flags, starts, offsets)
+            stop = start  # a pause in the recording holds no window
+        last_start = stop - offsets[-1] - self.size
+        starts = np.arange(start, last_start + 1, self.hop)
+        return starts, self._are_free(flags, starts, offsets)
 
-    def _free(self, flags: Flags, starts: Array, offsets: tuple[int, ...]) -> Array:
+    def _are_free(self, flags: Flags, starts: Array, offsets: tuple[int, ...]) -> Array:
+        """Tell which decisions read no marked sample, and reach across no seam."""
         if flags is None:
             return np.ones(len(starts), dtype=bool)
-        marks, seams = (np.r_[0, np.cumsum(flags & kind != 0)] for kind in (MARKED | BESIDE, SEAM))
-        clear = [marks[starts + at + self.size] == marks[starts + at] for at in offsets]
-        return np.all(clear, axis=0) & (
-            seams[starts + offsets[-1] + self.size] == seams[starts + 1]
-        )
-
-    def view(self, signal: Array, start: int, count: int) -> Array:
-        """Return windows of (n_channels, n_times) as a view, (n_channels, count, size)."""
-        return sliding_window_view(signal[:, start:], self.size, axis=1)[:, :: self.hop][:, :count]
-
-    def table(self, runs: list[Run]) -> tuple[Array, Array]:
-        """Return the trial (n_windows,) and starts (n_windows, 1 + n_candidates) of each window."""
-        trials = np.repeat([run.trial for run in runs], [run.n_windows for run in runs])
-        starts = [self.hop * np.arange(run.n_windows)[:, None] + run.starts for run in runs]
-        return trials, np.concatenate(starts)
+        # A running count is equal at both ends of a stretch that holds nothing to count.
+        marks_before = np.r_[0, np.cumsum(flags & (MARKED | BESIDE) != 0)]
+        seams_before = np.r_[0, np.cumsum(flags & SEAM != 0)]
+        # A seam at the very first sample lies before the window.
+        free = seams_before[starts + 1] == seams_before[starts + offsets[-1] + self.size]
+        for offset in offsets:
+            free &= marks_before[starts + offset] == marks_before[starts + offset + self.size]
+        return free
 
     def _check_lengths(self, eeg: Trials, needed: int, what: str) -> None:
-        lengths = eeg.lengths
-        if (short := np.flatnonzero(lengths < needed)).size:
-            where = eeg.name if eeg.continuous else f"Trial {short[0]} of {eeg.name}"
-            raise ValueError(
-                f"{where} lasts {lengths[short[0]] / self.sfreq:g} s ({lengths[short[0]]} "
-                f"samples), but {what} {needed / self.sfreq:g} s. Leave out trials that are too "
-                "short, or shorten window, which is in seconds."
-            )
+        too_short = np.flatnonzero(eeg.lengths < needed)
+        if not too_short.size:
+            return
+        trial = too_short[0]
+        n_times = eeg.lengths[trial]
+        where = f"Trial {trial} of {eeg.name}"
+        if eeg.continuous:
+            where = eeg.name
+        raise ValueError(
+            f"{where} lasts {n_times / self.sfreq:g} s ({n_times} samples), but {what} "
+            f"{needed / self.sfreq:g} s. Leave out trials that are too short, or shorten window, "
+            "which is in seconds."
+        )

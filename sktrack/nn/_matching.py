@@ -41,11 +41,15 @@ class _MatchNet(torch.nn.Module, ABC):
         tensor of shape (batch, n_candidates, n_candidates)
             At ``[:, i, j]``, candidate ``i`` is presented first and ``j`` second.
         """
-        halves = self.similarities(eeg, candidates) @ self.output.weight.view(2, -1).T
+        # The output layer is linear, so each candidate's share of it is computed once: as the first
+        # of a pair, and as the second. Shapes are (batch, n_candidates, n_frames).
+        shares = self.similarities(eeg, candidates) @ self.output.weight.view(2, -1).T
+        as_first = shares[..., 0]
+        as_second = shares[..., 1]
         # A bias per window lets the gradients of the two orders cancel exactly. Summed in any other
         # order they leave rounding error, which Adam would scale up to a full step.
-        bias = self.output.bias.expand(len(eeg), 1, 1, halves.shape[2])
-        logits = halves[:, :, None, :, 0] + halves[:, None, :, :, 1] + bias
+        bias = self.output.bias.expand(len(eeg), 1, 1, shares.shape[2])
+        logits = as_first[:, :, None] + as_second[:, None, :] + bias
         # The log odds of the mean over frames of the sigmoid.
         log_sigmoid = torch.nn.functional.logsigmoid
         return log_sigmoid(logits).logsumexp(-1) - log_sigmoid(-logits).logsumexp(-1)
@@ -91,11 +95,17 @@ class LSTMMatchNet(_MatchNet):
 
     def similarities(self, eeg: torch.Tensor, candidates: torch.Tensor) -> torch.Tensor:
         """Return each frame's cosine, of shape (batch, n_candidates, n_frames, 1)."""
-        brain = self.eeg_dense(self.eeg_filters(eeg).reshape(-1, 32 * 16))
-        speech = self.speech_filters(candidates.flatten(0, 1))
-        speech = self.speech_norm(speech.reshape(-1, 16)).view(*speech.shape[:2], -1)
-        speech = self.lstm(speech)[0].unflatten(0, candidates.shape[:2])
-        brain = brain.view(len(eeg), 1, -1, 32)
+        batch, n_candidates = candidates.shape[:2]
+        # Dense layers and batch norm see each frame as a row.
+        brain = self.eeg_filters(eeg)  # (batch, n_frames, 32, 16)
+        brain = self.eeg_dense(brain.reshape(-1, 32 * 16))
+        brain = brain.view(batch, 1, -1, 32)
+
+        speech = self.speech_filters(candidates.flatten(0, 1))  # (rows, n_frames, 8, 16)
+        n_rows, n_frames = speech.shape[:2]
+        speech = self.speech_norm(speech.reshape(-1, 16))
+        speech, _ = self.lstm(speech.view(n_rows, n_frames, 8 * 16))
+        speech = speech.unflatten(0, (batch, n_candidates))  # (batch, n_candidates, n_frames, 32)
         return (brain * speech).sum(-1, keepdim=True) / (_norm(brain) * _norm(speech))
 
 
@@ -111,8 +121,12 @@ class _FilterBank(torch.nn.Module):
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         """Turn (batch, n_inputs, n_times) into (batch, n_frames, n_mixtures, 16)."""
-        mixed = self.mix_norm(self.mix(self.input_norm(x.mT.flatten(0, 1))))
-        frames = mixed.view(len(x), x.shape[2], -1).unfold(1, self.temporal.in_features, _STRIDE)
+        batch, _, n_times = x.shape
+        samples = x.mT.flatten(0, 1)  # a row per time point
+        mixed = self.mix_norm(self.mix(self.input_norm(samples)))
+        mixed = mixed.view(batch, n_times, -1)
+        # A dense layer over sliding frames is a strided convolution.
+        frames = mixed.unfold(1, self.temporal.in_features, _STRIDE)
         return self.temporal(frames).relu_()
 
 
@@ -146,9 +160,10 @@ class DilatedMatchNet(_MatchNet):
 
     def similarities(self, eeg: torch.Tensor, candidates: torch.Tensor) -> torch.Tensor:
         """Return the cosine of each pair of filters, of shape (batch, n_candidates, 1, 256)."""
-        brain = self.eeg_layers(self.spatial(_as_image(eeg)))[:, None, :, 0]
+        brain = self.eeg_layers(self.spatial(_as_image(eeg)))  # (batch, 16, 1, n_times)
+        brain = brain[:, None, :, 0]  # (batch, 1, 16, n_times)
         speech = self.speech_layers(_as_image(candidates.flatten(0, 1)))
-        speech = speech[:, :, 0].unflatten(0, candidates.shape[:2])
+        speech = speech[:, :, 0].unflatten(0, candidates.shape[:2])  # (batch, n_candidates, 16, .)
         cosines = brain @ speech.mT / (_norm(brain) * _norm(speech).mT)
         return cosines.flatten(2)[:, :, None]
 
