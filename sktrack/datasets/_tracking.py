@@ -33,6 +33,8 @@ def make_tracking(
     effect: float = 1.0,
     variability: float = 1.0,
     n_stimuli: int | None = None,
+    n_talkers: int = 1,
+    attention: float = 0.7,
     random_state: Seed = None,
 ) -> Bunch:
     """Simulate listeners whose EEG follows a speech-like envelope.
@@ -57,12 +59,17 @@ def make_tracking(
     n_stimuli : int, optional
         The number of distinct envelopes, which the trials go through in turn. By default
         ``n_trials``: as in most experiments, all listeners hear the same ones.
+    n_talkers : int
+        The number of simultaneous talkers. The listener attends to the first.
+    attention : float
+        The share by which the response to each ignored talker is weaker. With 0 all talkers evoke
+        the same response, so that attention cannot be decoded.
     random_state : int or Generator, optional
 
     Returns
     -------
     Bunch
-        ``eeg`` (n, n_channels, n_times) in volts and ``envelope`` (n, 1, n_times), for
+        ``eeg`` (n, n_channels, n_times) in volts and ``envelope`` (n, n_talkers, n_times), for
         n = n_listeners * n_trials; the labels ``subject`` and ``stimulus`` (n,); ``sfreq``;
         ``info``; and the planted ``kernels`` (n_listeners, n_channels, n_lags) at ``times``.
 
@@ -73,32 +80,58 @@ def make_tracking(
     (6, 32, 640)
     """
     total = check_count(n_listeners, "n_listeners") * check_count(n_trials, "n_trials")
-    n_stimuli = n_trials if n_stimuli is None else check_count(n_stimuli, "n_stimuli")
+    if n_stimuli is None:
+        n_stimuli = n_trials
+    check_count(n_stimuli, "n_stimuli")
+    check_count(n_talkers, "n_talkers")
+    check_number(attention, "attention", at_least=0, at_most=1)
+    check_number(variability, "variability", at_least=0)
     sfreq = check_number(sfreq, "sfreq", at_least=16)
     n_times = round(check_number(duration, "duration", at_least=1) * sfreq)
     level = NOISE_VOLTS * check_number(effect, "effect") * 10 ** (check_number(snr, "snr") / 20)
-    check_number(variability, "variability", at_least=0)
-    rng, info = make_rng(random_state), eeg_info(n_channels, sfreq)
+    rng = make_rng(random_state)
+    info = eeg_info(n_channels, sfreq)
     directions = sensor_directions(info)
     times = np.arange(round(_KERNEL_SECONDS * sfreq) + 1) / sfreq
-
+    subject = np.repeat(np.arange(n_listeners), n_trials)
     stimulus = np.arange(total) % n_stimuli
-    envelopes = np.array([speech_like_envelope(rng, n_times, sfreq) for _ in range(n_stimuli)])
-    envelope = envelopes[stimulus, None]
-    centred = envelope - envelope.mean()
-    gain = level / respond(centred[:8], response_kernel(rng, directions, times, 0.0)).std()
+
+    def draw_talker() -> Array:
+        stories = [speech_like_envelope(rng, n_times, sfreq) for _ in range(n_stimuli)]
+        return np.array(stories)[stimulus, None]  # (total, 1, n_times)
+
+    attended = draw_talker()
+    centred = attended - attended.mean()
+    average_kernel = response_kernel(rng, directions, times, 0.0)
+    gain = level / respond(centred[:8], average_kernel).std()
     kernels = gain * np.array(
         [response_kernel(rng, directions, times, variability) for _ in range(n_listeners)]
     )
-    subject = np.repeat(np.arange(n_listeners), n_trials)
     eeg = np.empty((total, n_channels, n_times))
     for listener, kernel in enumerate(kernels):
         noise = noise_mixing(rng, directions) @ pink_noise(rng, (n_trials, *eeg.shape[1:]), sfreq)
         mine = subject == listener
         eeg[mine] = respond(centred[mine], kernel) + NOISE_VOLTS * noise
-    labels = {"subject": subject, "stimulus": stimulus}
+
+    # Drawn last, so that a seed gives the same attended talker and noise for any n_talkers.
+    envelope = attended
+    for _ in range(n_talkers - 1):
+        talker = draw_talker()
+        envelope = np.concatenate([envelope, talker], axis=1)
+        weakened = (1 - attention) * (talker - talker.mean())
+        for listener, kernel in enumerate(kernels):
+            mine = subject == listener
+            eeg[mine] += respond(weakened[mine], kernel)
+
     return Bunch(
-        eeg=eeg, envelope=envelope, **labels, sfreq=sfreq, info=info, kernels=kernels, times=times
+        eeg=eeg,
+        envelope=envelope,
+        subject=subject,
+        stimulus=stimulus,
+        sfreq=sfreq,
+        info=info,
+        kernels=kernels,
+        times=times,
     )
 
 

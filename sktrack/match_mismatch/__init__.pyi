@@ -1,4 +1,6 @@
 from ._architectures import DilatedMatchMismatch as DilatedMatchMismatch
 from ._architectures import LSTMMatchMismatch as LSTMMatchMismatch
 from ._compare import compare_features as compare_features
+from ._curves import cross_val_by_window as cross_val_by_window
 from ._linear import LinearMatchMismatch as LinearMatchMismatch
+from ._switch_duration import minimal_expected_switch_duration as minimal_expected_switch_duration

@@ -22,6 +22,10 @@ class LSTMMatchMismatch(NetworkMatchMismatch):
     mismatch : {"after", "both"}
         With ``"both"`` the two stretches of speech also swap roles, in training and in ``score``,
         so that the speech alone cannot tell which is the match.
+    n_talkers : int
+        Above 1, the task is attention decoding. ``y`` then holds each talker's features in turn,
+        the attended first. The attended talker has to beat the others at the same time, so ``gap``
+        and ``mismatch`` are not used.
     max_epochs : int
         The most passes over the training windows.
     patience : int or None
@@ -93,14 +97,55 @@ class DilatedMatchMismatch(NetworkMatchMismatch):
     ----------
     sfreq : float, optional
         The sampling rate in Hz. Required unless ``X`` or ``y`` is an MNE object.
-    window, hop, gap, mismatch
-        The task, as in :class:`LSTMMatchMismatch`.
-    max_epochs, patience, validation_fraction, batch_size, lr
-        The training, as in :class:`LSTMMatchMismatch`, whose attributes this has too.
+    window, hop : float
+        The length of a decision window, and the step between windows, in seconds.
+    gap : float
+        The seconds from the end of the match to the start of the mismatch.
+    mismatch : {"after", "both"}
+        With ``"both"`` the two stretches of speech also swap roles, in training and in ``score``,
+        so that the speech alone cannot tell which is the match.
+    n_talkers : int
+        Above 1, the task is attention decoding. ``y`` then holds each talker's features in turn,
+        the attended first. The attended talker has to beat the others at the same time, so ``gap``
+        and ``mismatch`` are not used.
+    max_epochs : int
+        The most passes over the training windows.
+    patience : int or None
+        Stop after this many epochs without a lower validation loss, and keep the best weights.
+        None trains on all the data for ``max_epochs``.
+    validation_fraction : float
+        The share of the data that is held out for that. See :meth:`fit`.
     kernel_length : int or None
         The taps of each filter, whose powers are the dilations. None is 3.
-    callbacks, device, verbose, random_state, **settings
-        As in :class:`LSTMMatchMismatch`.
+    batch_size : int
+        The number of windows per update, each in both orders.
+    lr : float
+        Adam's learning rate.
+    callbacks : list of skorch callbacks, or None
+    device : str
+        A torch device. "auto" is a CUDA GPU if there is one.
+    verbose : bool
+        Show a progress bar.
+    random_state : int, Generator or None
+        Fixes the first weights, the order of the windows and the validation part.
+    **settings
+        As in skorch: ``module__kernel_length``, ``optimizer``, ``optimizer__weight_decay`` or
+        ``callbacks__EarlyStopping__patience``. They can be set and searched like any parameter.
+
+    Attributes
+    ----------
+    history_ : skorch.history.History
+        One dict per epoch, with "train_loss" and "valid_loss".
+    n_iter_ : int
+        The number of epochs that ran.
+    validation_segments_ : ndarray of shape (n_segments, 3)
+        The trial, first sample and end of each stretch that was held out.
+    eeg_scaling_, speech_scaling_ : (mean, gain)
+        The network sees ``(signal - mean) * gain``, so units do not matter.
+    weights_ : dict of str to ndarray
+        The trained weights.
+    module_ : torch.nn.Module
+        A copy of the network with those weights.
 
     See Also
     --------

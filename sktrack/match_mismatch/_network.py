@@ -1,12 +1,14 @@
 """Training a match-mismatch network, and reading its answers.
 
 The network gives ``log_odds[w, i, j]``: that candidate i is the match in window w, when it is
-presented before candidate j. Candidate 0 is the right one, so the loss of a window is
+presented before candidate j. Candidate 0 is the right one, so the loss of a window is the mean
+over the other candidates j of
 
-    -(log sigmoid(log_odds[0, 1]) + log sigmoid(-log_odds[1, 0])) / 2
+    -(log sigmoid(log_odds[0, j]) + log sigmoid(-log_odds[j, 0])) / 2
 """
 
 import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -25,7 +27,8 @@ from .._input import (
     weigh_samples,
 )
 from ..nn import BaseNetwork
-from ._task import TIE, MatchMismatchTask
+from ._chance import shifted_samples
+from ._task import TIE, MatchMismatchTask, streams_of
 from ._validation import split_for_validation
 from ._windows import Run, Windows
 
@@ -54,6 +57,7 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         hop: float = 1.0,
         gap: float = 1.0,
         mismatch: str = "after",
+        n_talkers: int = 1,
         max_epochs: int = 30,
         patience: int | None = 5,
         validation_fraction: float = 0.1,
@@ -71,6 +75,7 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         self.hop = hop
         self.gap = gap
         self.mismatch = mismatch
+        self.n_talkers = n_talkers
         self.max_epochs = max_epochs
         self.patience = patience
         self.validation_fraction = validation_fraction
@@ -103,7 +108,8 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         Parameters
         ----------
         X, y : trials or continuous data
-            The EEG, and the speech that was heard.
+            The EEG, and the speech that was heard. With ``n_talkers`` above 1, ``y`` holds each
+            talker's features in turn, the attended first.
         groups : array-like of shape (n_trials,), optional
             The listener of each trial.
         sample_weight : array, optional
@@ -119,11 +125,12 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         forget_fit(self)
         eeg, speech = check_paired(self, X, y)
         eeg, speech, weights = weigh_samples(eeg, speech, sample_weight)
-        params = {"n_channels": eeg.n_channels, "n_features": speech.n_channels}
+        talkers = self._talkers(speech, y)
+        params = {"n_channels": eeg.n_channels, "n_features": talkers[0].n_channels}
         if self.kernel_length is not None:
             params["kernel_length"] = self.kernel_length
         self.module_params_ = self._with_module_settings(params, self._module_class)
-        self._learn(eeg, speech, groups, weights, self._check_validation(X_val, y_val))
+        self._learn(eeg, talkers, groups, weights, self._check_validation(X_val, y_val))
         return self
 
     def fine_tune(
@@ -143,40 +150,42 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         -------
         estimator
         """
-        eeg, speech = self._check_pair(X, y)
+        eeg, talkers = self._check_talkers(X, y)
         tuned = copy.deepcopy(self)
-        tuned._learn(eeg, speech, None, None, self._check_validation(X_val, y_val), warm_start=True)
+        own_validation = self._check_validation(X_val, y_val)
+        tuned._learn(eeg, talkers, None, None, own_validation, warm_start=True)
         return tuned
 
     def _learn(
         self,
         eeg: Trials,
-        speech: Trials,
+        talkers: list[Trials],
         groups: Any,
         weights: list[Array] | None,
-        own_validation: tuple[Trials, Trials] | None,
+        own_validation: tuple[Trials, list[Trials]] | None,
         *,
         warm_start: bool = False,
     ) -> None:
         windows = self._windows()
         listeners = check_groups(groups, len(eeg))
-        windows.mismatched(eeg)  # refuses short trials before any is divided
+        attended = talkers[0]
+        windows.decisions(eeg)  # refuses short trials before any is divided
 
         training = windows.fitting(eeg)
         validation: list[Segment] = []
         needs_validation = self.patience is not None or self._callbacks_validate()
         if needs_validation and own_validation is None:
-            training, validation = self._hold_out(speech, listeners, training, windows.span)
+            training, validation = self._hold_out(attended, listeners, training, windows.span)
         self.validation_segments_ = np.array(validation, dtype=int).reshape(-1, 3)
 
         self.eeg_scaling_ = _scaling(eeg, training)
         if not warm_start:
-            self.speech_scaling_ = _scaling(speech, training)
+            self.speech_scaling_ = _scaling(attended, training)
 
         valid_set = None
         if validation:
-            valid_set = self._training_set(eeg, speech, validation, weights)
-        train_set = self._training_set(eeg, speech, training, weights)
+            valid_set = self._training_set(eeg, talkers, validation, weights)
+        train_set = self._training_set(eeg, talkers, training, weights)
         if own_validation is not None:
             valid_set = self._training_set(*own_validation, segments=None, weights=None)
         self._train(
@@ -204,12 +213,12 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
     def _training_set(
         self,
         eeg: Trials,
-        speech: Trials,
+        talkers: list[Trials],
         segments: list[Segment] | None,
         weights: list[Array] | None,
     ) -> "_WindowDataset":
         windows = self._windows()
-        dataset = self._dataset(eeg, [speech, speech], windows, windows.mismatched(eeg, segments))
+        dataset = self._dataset(eeg, streams_of(talkers), windows, windows.decisions(eeg, segments))
         if weights is not None:
             dataset.weigh(weights)
         return dataset
@@ -217,7 +226,9 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
     def _make_module(self, **params: Any) -> torch.nn.Module:
         return self._module_class(**params)
 
-    def _check_validation(self, X_val: Signals, y_val: Signals) -> tuple[Trials, Trials] | None:
+    def _check_validation(
+        self, X_val: Signals, y_val: Signals
+    ) -> tuple[Trials, list[Trials]] | None:
         if X_val is None and y_val is None:
             return None
         if X_val is None or y_val is None:
@@ -226,7 +237,7 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
         resolve_sfreq(self.sfreq_, eeg, speech)
         eeg = match_channels(eeg, self.channels_in_, "in training")
         speech = match_channels(speech, self.channels_out_, "in training")
-        return eeg, speech
+        return eeg, self._talkers(speech, y_val)
 
     def _dataset(
         self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]
@@ -246,20 +257,32 @@ class NetworkMatchMismatch(MatchMismatchTask, BaseNetwork):
             size=windows.size,
         )
 
-    def _mismatch_hits(
-        self, eeg: Trials, speech: Trials, windows: Windows, runs: list[Run]
+    def _log_odds(
+        self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run], shifts: Array
     ) -> Array:
+        """Return the network's output, (n_shifts, n_windows, n_streams, n_streams)."""
+        outputs = []
+        for shift_of_trial in shifts.T:
+            dataset = self._dataset(_shifted(eeg, shift_of_trial), streams, windows, runs)
+            outputs.append(self._forward(dataset))
+        return np.stack(outputs)
+
+    def _hits(
+        self, eeg: Trials, talkers: list[Trials], windows: Windows, runs: list[Run], shifts: Array
+    ) -> Array:
+        if len(talkers) > 1:
+            return super()._hits(eeg, talkers, windows, runs, shifts)
         # A network may answer differently in the two orders, so each counts for half a window.
-        log_odds = self._forward(self._dataset(eeg, [speech, speech], windows, runs))
+        log_odds = self._log_odds(eeg, streams_of(talkers), windows, runs, shifts)
         margins = np.stack([log_odds[..., 0, 1], -log_odds[..., 1, 0]])
         hits = np.where(np.abs(margins) <= TIE, 0.5, margins > 0)
         return hits.mean(axis=0)
 
     def _evidence(
-        self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]
+        self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run], shifts: Array
     ) -> Array:
-        log_odds = self._forward(self._dataset(eeg, streams, windows, runs))
-        # The probability that i beats j, (n_windows, n_streams, n_streams), over both orders.
+        log_odds = self._log_odds(eeg, streams, windows, runs, shifts)
+        # The probability that stream i beats stream j, over both orders.
         wins_when_first = expit(log_odds.astype(float))
         wins = (wins_when_first + 1 - wins_when_first.mT) / 2
         # Against itself a candidate wins exactly half.
@@ -318,7 +341,8 @@ class _BothOrdersLoss(torch.nn.Module):
 
     def forward(self, log_odds: torch.Tensor, _: torch.Tensor, weights: Any = None) -> torch.Tensor:
         """Return the mean loss."""
-        margins = torch.stack([log_odds[:, 0, 1], -log_odds[:, 1, 0]])
+        # A row per order and wrong candidate, a column per window.
+        margins = torch.cat([log_odds[:, 0, 1:].T, -log_odds[:, 1:, 0].T])
         losses = -torch.nn.functional.logsigmoid(margins)
         if weights is not None:
             losses = losses * weights
@@ -326,9 +350,21 @@ class _BothOrdersLoss(torch.nn.Module):
 
     @staticmethod
     def probabilities(log_odds: torch.Tensor) -> torch.Tensor:
-        """Return the probabilities of the two candidates over both orders, for callbacks."""
-        first = (log_odds[:, 0, 1].sigmoid() + (-log_odds[:, 1, 0]).sigmoid()) / 2
+        """Return the probability that the match beats another candidate, and the rest."""
+        wins = (log_odds[:, 0, 1:].sigmoid() + (-log_odds[:, 1:, 0]).sigmoid()) / 2
+        first = wins.mean(dim=1)
         return torch.stack([first, 1 - first], dim=1)
+
+
+def _shifted(eeg: Trials, shifts: Array) -> Trials:
+    """Rotate each trial in time by its own shift."""
+    if not shifts.any():
+        return eeg
+    data = []
+    for index, trial in enumerate(eeg):
+        (samples,) = shifted_samples(eeg.usable(index), shifts[[index]])
+        data.append(trial[:, samples])
+    return replace(eeg, data=data)
 
 
 def _within_trials(parts: list[Segment], segments: list[Segment]) -> list[Segment]:

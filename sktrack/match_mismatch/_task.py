@@ -14,18 +14,19 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from .._core import Array, Signals, check_weights
+from .._core import Array, Signals, check_number, check_weights
 from .._input import (
     Channels,
     Trials,
     as_pair,
     check_paired,
     check_signals,
-    match_channels,
     object_array,
     resolve_sfreq,
     spans_of,
 )
+from ._chance import Tally, label_shared_speech, no_shifts, plan_shifts, summarize
+from ._talkers import as_talkers, check_roles, split_talkers
 from ._windows import Run, Windows
 
 # Evidence that differs by less than this differs by rounding.
@@ -43,36 +44,38 @@ class MatchMismatchTask(BaseEstimator, ABC):
     hop: float
     gap: float
     mismatch: str
+    n_talkers: int
     sfreq_: float
     channels_out_: Channels
 
     @abstractmethod
     def _evidence(
-        self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]
+        self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run], shifts: Array
     ) -> Array:
-        """Return (n_windows, n_streams), higher for a better match."""
+        """Return (n_shifts, n_windows, n_streams), higher for a better match.
 
-    def _hits(self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run]) -> Array:
-        """Return 1 for each window that stream 0 wins, 0 if it loses, and its share of a tie."""
-        is_best = _is_best(self._evidence(eeg, streams, windows, runs))
+        Each trial's EEG is rotated in time by each of its ``shifts``, (n_trials, n_shifts).
+        """
+
+    def _hits(
+        self, eeg: Trials, talkers: list[Trials], windows: Windows, runs: list[Run], shifts: Array
+    ) -> Array:
+        """Return (n_shifts, n_windows): 1 if the right candidate wins, 0, or its share of a tie."""
+        evidence = self._evidence(eeg, streams_of(talkers), windows, runs, shifts)
+        is_best = _is_best(evidence)
         return is_best[..., 0] / is_best.sum(axis=-1)
 
-    def _mismatch_hits(
-        self, eeg: Trials, speech: Trials, windows: Windows, runs: list[Run]
-    ) -> Array:
-        """Do as :meth:`_hits` for a match and a mismatch, which are cut from one stream."""
-        return self._hits(eeg, [speech, speech], windows, runs)
-
     def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
-        """Return the share of windows in which the match is told from the mismatch.
+        """Return the share of windows in which the right speech is chosen.
 
-        Both orders of the two candidates count, and a tie counts as half. A window is left out if
-        its match or its mismatch touches a span marked as bad, and a seam starts a new trial.
+        With one talker, the match has to beat a mismatch. With several, the attended talker has to
+        beat all others. Both orders of two candidates count, and a tie counts as half. A window is
+        left out if a candidate touches a span marked as bad, and a seam starts a new trial.
 
         Parameters
         ----------
         X, y : trials or continuous data
-            The EEG, and the speech that was heard.
+            The EEG and the speech, as in ``fit``.
         sample_weight : array, optional
             One weight per trial, which each of its windows gets. For continuous data one per time
             point, averaged over each window.
@@ -80,14 +83,14 @@ class MatchMismatchTask(BaseEstimator, ABC):
         Returns
         -------
         float
-            The accuracy, from 0 to 1. Chance is 0.5.
+            The accuracy, from 0 to 1. Chance is 0.5, or ``1 / n_talkers`` for several talkers.
         """
-        eeg, speech = self._check_pair(X, y)
+        eeg, talkers = self._check_talkers(X, y)
         windows = self._windows()
-        runs = windows.mismatched(eeg)
+        runs = windows.decisions(eeg)
         weights = _window_weights(sample_weight, eeg, windows, runs)
-        hits = self._mismatch_hits(eeg, speech, windows, runs)
-        return float(np.average(hits, weights=weights))
+        hits = self._hits(eeg, talkers, windows, runs, no_shifts(eeg))
+        return float(np.average(hits[0], weights=weights))
 
     def decision_function(self, X: Signals, candidates: Sequence[Signals]) -> Array:
         """Weigh simultaneous speech streams in each window: auditory attention decoding.
@@ -99,8 +102,9 @@ class MatchMismatchTask(BaseEstimator, ABC):
         ----------
         X : trials or continuous data
             The EEG.
-        candidates : list of two or more speech streams
-            Each is laid out as ``y`` is in ``fit``.
+        candidates : list of speech streams
+            Two or more talkers, each laid out as one talker of ``y`` in ``fit``. With
+            ``n_talkers`` above 1, a stream may also hold all talkers: pass ``[y]``.
 
         Returns
         -------
@@ -117,8 +121,11 @@ class MatchMismatchTask(BaseEstimator, ABC):
 
         Parameters
         ----------
-        X, candidates
-            As in :meth:`decision_function`.
+        X : trials or continuous data
+            The EEG.
+        candidates : list of speech streams
+            Two or more talkers, each laid out as one talker of ``y`` in ``fit``. With
+            ``n_talkers`` above 1, a stream may also hold all talkers: pass ``[y]``.
 
         Returns
         -------
@@ -135,44 +142,64 @@ class MatchMismatchTask(BaseEstimator, ABC):
         windows: Sequence[float] = (1.0, 2.0, 5.0, 10.0),
         *,
         competitors: Sequence[Signals] | None = None,
+        n_shifts: int | str = "auto",
     ) -> pd.DataFrame:
-        """Score the fitted model with windows of several lengths.
+        """Score the fitted model with windows of several lengths, and test each against chance.
+
+        Windows overlap and stimuli repeat, so the decisions are not independent. The test allows
+        for both: it decides all windows again with each trial's EEG rotated in time.
 
         Parameters
         ----------
         X, y : trials or continuous data
-            The EEG, and the speech that was attended.
+            The EEG and the speech, as in ``fit``. Pass trials that ``fit`` has not seen.
         windows : sequence of float
             The lengths in seconds. The hop and the gap stay as they are.
         competitors : list of speech streams, optional
-            The talkers who were ignored. ``y`` then has to beat these rather than a mismatch.
+            Ignored talkers who are not in ``y``. The attended talker then has to beat these, and
+            no mismatch is used.
+        n_shifts : int or "auto"
+            The number of rotations. ``"auto"`` is 100 for a few distinct stimuli and 20 for many.
+            With a single stimulus, ``p`` is at least ``1 / n_shifts``. 0 skips the test, which
+            takes most of the time.
 
         Returns
         -------
         DataFrame
-            A row per length: ``window``, ``accuracy`` and ``n_windows``. Windows that overlap are
-            not independent, so their number overstates the evidence.
-        """
-        eeg, speech = self._check_pair(X, y)
-        if np.ndim(windows) != 1 or not len(windows):
-            raise ValueError(f"windows must be a list of lengths in seconds, but is {windows!r}.")
-        if competitors is not None:
-            eeg, streams = self._check_streams(eeg, competitors, "competitors", 1)
-            streams.insert(0, speech.beside(eeg))
-        rows = []
-        for length in windows:
-            layout = self._windows(length)
-            if competitors is None:
-                hits = self._mismatch_hits(eeg, speech, layout, layout.mismatched(eeg))
-            else:
-                hits = self._hits(eeg, streams, layout, layout.simultaneous(eeg, len(streams)))
-            rows.append((float(length), hits.mean(), len(hits)))
-        return pd.DataFrame(rows, columns=["window", "accuracy", "n_windows"])
+            A row per length: ``window``, ``accuracy`` and ``n_windows``; ``chance``, the accuracy
+            of guessing; ``threshold``, which chance exceeds at most one time in twenty; and the
+            one-sided ``p``.
 
-    def _windows(self, length: float | None = None) -> Windows:
-        if length is None:
-            length = self.window
-        return Windows.from_seconds(length, self.hop, self.gap, self.mismatch, self.sfreq_)
+        See Also
+        --------
+        sktrack.match_mismatch.cross_val_by_window : The same over folds and listeners.
+        """
+        eeg, talkers = self._check_talkers(X, y)
+        lengths = check_lengths(windows)
+        if competitors is not None:
+            eeg, others = self._check_streams(eeg, competitors, "competitors", 1)
+            talkers = [talker.beside(eeg) for talker in talkers] + others
+        stimuli = label_shared_speech(talkers)
+        shifts = plan_shifts(eeg.lengths, stimuli, n_shifts)
+        rows = []
+        for length in lengths:
+            tally = self._tally(eeg, talkers, length, shifts)
+            rows.append({"window": length, **summarize(tally, stimuli)})
+        return pd.DataFrame(rows)
+
+    def _tally(self, eeg: Trials, talkers: list[Trials], length: float, shifts: Array) -> Tally:
+        """Count each trial's correct decisions with windows of one length, under each shift."""
+        windows = Windows.from_seconds(
+            length, self.hop, self.gap, self.mismatch, self.sfreq_, len(talkers)
+        )
+        runs = windows.decisions(eeg)
+        hits = self._hits(eeg, talkers, windows, runs, shifts)
+        return Tally.of_windows(hits, windows.trials_of(runs), len(eeg), len(streams_of(talkers)))
+
+    def _windows(self) -> Windows:
+        return Windows.from_seconds(
+            self.window, self.hop, self.gap, self.mismatch, self.sfreq_, self.n_talkers
+        )
 
     def _decide(self, X: Signals, candidates: Any) -> tuple[Trials, list[Array]]:
         """Return the EEG, and each trial's evidence for every window, masked where it is marked."""
@@ -189,17 +216,23 @@ class MatchMismatchTask(BaseEstimator, ABC):
         intact = np.concatenate(intact_by_trial)
         evidence = np.zeros((len(intact), len(streams)))
         if runs:
-            evidence[intact] = self._evidence(eeg, streams, windows, runs)
+            evidence[intact] = self._evidence(eeg, streams, windows, runs, no_shifts(eeg))[0]
         if not intact.all():
             mask = np.repeat(~intact[:, None], len(streams), axis=1)
             evidence = np.ma.MaskedArray(evidence, mask)
         trial_ends = np.cumsum([len(own) for own in intact_by_trial])
         return eeg, np.split(evidence, trial_ends[:-1])
 
-    def _check_pair(self, X: Signals, y: Signals) -> tuple[Trials, Trials]:
+    def _check_talkers(self, X: Signals, y: Signals) -> tuple[Trials, list[Trials]]:
+        """Return the EEG and each talker of ``y``, checked against fit."""
         eeg, speech = check_paired(self, X, y, reset=False)
         resolve_sfreq(self.sfreq_, eeg)
-        return eeg, speech
+        return eeg, self._talkers(speech, y)
+
+    def _talkers(self, speech: Trials, y: Signals) -> list[Trials]:
+        """Split the checked form of ``y`` into its talkers, the attended first."""
+        check_roles(y, self.channels_out_, self.n_talkers)
+        return split_talkers(speech, self.n_talkers)
 
     def _check_streams(
         self, eeg: Trials, given: Any, name: str, fewest: int
@@ -208,8 +241,6 @@ class MatchMismatchTask(BaseEstimator, ABC):
         advice = f"Pass {name} as a list of speech streams, each laid out as y is in fit."
         if not isinstance(given, list | tuple | np.ndarray):
             raise TypeError(f"{name} is a {type(given).__name__}. {advice}")
-        if len(given) < fewest:
-            raise ValueError(f"{name} has {len(given)} streams, but needs {fewest}. {advice}")
         streams = []
         for index, item in enumerate(given):
             label = f"{name}[{index}]"
@@ -218,8 +249,11 @@ class MatchMismatchTask(BaseEstimator, ABC):
             except ValueError as error:
                 raise ValueError(f"{error} {advice}") from None
             resolve_sfreq(self.sfreq_, eeg, stream)
-            streams.append(match_channels(stream, self.channels_out_, "y at fit"))
+            check_roles(item, self.channels_out_, self.n_talkers)
+            streams += as_talkers(stream, self.channels_out_, self.n_talkers)
             eeg = eeg.beside(stream)
+        if len(streams) < fewest:
+            raise ValueError(f"{name} has {len(streams)} streams, but needs {fewest}. {advice}")
         return eeg, [stream.beside(eeg) for stream in streams]
 
     def __sklearn_tags__(self) -> Tags:
@@ -228,6 +262,20 @@ class MatchMismatchTask(BaseEstimator, ABC):
         tags.input_tags.three_d_array = True
         tags.target_tags.required = True
         return tags
+
+
+def streams_of(talkers: list[Trials]) -> list[Trials]:
+    """Return the stream of each candidate. One talker gives both the match and the mismatch."""
+    if len(talkers) == 1:
+        return talkers * 2
+    return talkers
+
+
+def check_lengths(windows: Any) -> list[float]:
+    """Return the lengths of some windows, in seconds."""
+    if np.ndim(windows) != 1 or not len(windows):
+        raise ValueError(f"windows must be a list of lengths in seconds, but is {windows!r}.")
+    return [check_number(length, "window", above=0) for length in windows]
 
 
 def _is_best(evidence: Array) -> Array:

@@ -43,7 +43,7 @@ def split_for_validation(
         return _hold_out_units(segments, np.arange(len(speech)), fraction, rng)
     raise ValueError(
         f"The one trial has {speech.lengths[0]} samples, but a training and a validation "
-        f"window, with their mismatches, take {2 * span}. Pass more data, or X_val and y_val, "
+        f"window, with any mismatches, take {2 * span}. Pass more data, or X_val and y_val, "
         "or set patience=None to train without validation."
     )
 

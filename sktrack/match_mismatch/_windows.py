@@ -38,16 +38,19 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Windows:
-    """The length, hop and gap of the task in samples, and whether mismatches also precede."""
+    """The task in samples. With one talker, ``mirrored`` says that mismatches also precede."""
 
     size: int
     hop: int
     gap: int
     mirrored: bool
     sfreq: float
+    n_talkers: int
 
     @classmethod
-    def from_seconds(cls, window: Any, hop: Any, gap: Any, mismatch: Any, sfreq: float) -> Self:
+    def from_seconds(
+        cls, window: Any, hop: Any, gap: Any, mismatch: Any, sfreq: float, n_talkers: int
+    ) -> Self:
         """Check the parameters of an estimator, and round them to samples."""
         size = round(check_number(window, "window", above=0) * sfreq)
         step = round(check_number(hop, "hop", above=0) * sfreq)
@@ -58,34 +61,44 @@ class Windows:
             )
         pause = round(check_number(gap, "gap", at_least=0) * sfreq)
         mirrored = check_option(mismatch, "mismatch", ("after", "both")) == "both"
-        return cls(size, step, pause, mirrored, sfreq)
+        return cls(size, step, pause, mirrored, sfreq, n_talkers)
+
+    @property
+    def offsets(self) -> tuple[int, ...]:
+        """Where the stretches that one decision reads begin, from the start of its window."""
+        if self.n_talkers > 1:
+            return (0,)
+        return (0, self.size + self.gap)
 
     @property
     def span(self) -> int:
-        """The samples from the start of a match to the end of its mismatch."""
-        return 2 * self.size + self.gap
+        """The samples that one decision takes, with its mismatch if it has one."""
+        return self.offsets[-1] + self.size
 
-    def mismatched(self, eeg: Trials, segments: list[Segment] | None = None) -> list[Run]:
-        """Place a match and a mismatch for each window that fits in a segment, or in a run.
+    def decisions(self, eeg: Trials, segments: list[Segment] | None = None) -> list[Run]:
+        """Place the candidates of each window that fits in a segment, or between two seams.
 
-        A window is left out if either touches a mark.
+        The right candidate comes first. A window is left out if any candidate touches a mark.
         """
-        self._check_lengths(eeg, self.span, "a window, the gap and the mismatch take")
-        offset = self.size + self.gap
+        if self.n_talkers > 1:
+            return self._simultaneous(eeg, segments)
+        return self._mismatched(eeg, segments)
+
+    def _simultaneous(self, eeg: Trials, segments: list[Segment] | None) -> list[Run]:
+        self._check_lengths(eeg, self.size, "a window takes")
         runs = []
-        for trial, early, n_windows in self._place(eeg, segments, (0, offset)):
-            late = early + offset
+        for trial, start, n_windows in self._place(eeg, segments):
+            runs.append(Run(trial, start, (start,) * self.n_talkers, n_windows))
+        return runs
+
+    def _mismatched(self, eeg: Trials, segments: list[Segment] | None) -> list[Run]:
+        self._check_lengths(eeg, self.span, "a window, the gap and the mismatch take")
+        runs = []
+        for trial, early, n_windows in self._place(eeg, segments):
+            late = early + self.size + self.gap
             runs.append(Run(trial, early, (early, late), n_windows))
             if self.mirrored:
                 runs.append(Run(trial, late, (late, early), n_windows))
-        return runs
-
-    def simultaneous(self, eeg: Trials, n_candidates: int) -> list[Run]:
-        """Place each unmarked window at the same time in the EEG and in every candidate."""
-        self._check_lengths(eeg, self.size, "a window takes")
-        runs = []
-        for trial, start, n_windows in self._place(eeg, None, (0,)):
-            runs.append(Run(trial, start, (start,) * n_candidates, n_windows))
         return runs
 
     def intact(self, eeg: Trials) -> list[Array]:
@@ -98,11 +111,10 @@ class Windows:
         return found
 
     def fitting(self, eeg: Trials) -> list[Segment]:
-        """Return the parts between seams that hold a match and its mismatch."""
-        offsets = (0, self.size + self.gap)
+        """Return the parts between seams that hold at least one decision."""
         found = []
         for segment in eeg.runs():
-            _, free = self._starts(eeg, segment, offsets)
+            _, free = self._starts(eeg, segment)
             if free.any():
                 found.append(segment)
         return found
@@ -126,16 +138,14 @@ class Windows:
             starts.append(first + self.hop * np.arange(run.n_windows)[:, None])
         return np.concatenate(starts)
 
-    def _place(
-        self, eeg: Trials, segments: list[Segment] | None, offsets: tuple[int, ...]
-    ) -> list[Series]:
-        """Find the usable windows. A decision reads one stretch at each of ``offsets``."""
+    def _place(self, eeg: Trials, segments: list[Segment] | None) -> list[Series]:
+        """Find the usable windows."""
         if segments is None:
             segments = eeg.runs()
         found = []
         n_all = 0
         for segment in segments:
-            starts, free = self._starts(eeg, segment, offsets)
+            starts, free = self._starts(eeg, segment)
             n_all += len(starts)
             for first, stop in spans_of(free):
                 found.append(Series(segment[0], int(starts[first]), stop - first))
@@ -146,17 +156,15 @@ class Windows:
         check_left_out(n_kept, n_all, "windows", advice)
         return found
 
-    def _starts(
-        self, eeg: Trials, segment: Segment, offsets: tuple[int, ...]
-    ) -> tuple[Array, Array]:
+    def _starts(self, eeg: Trials, segment: Segment) -> tuple[Array, Array]:
         """Return the start of every window that fits in a segment, and which of them are usable."""
         trial, start, stop = segment
         flags = eeg.flags_of(trial)
         if flags is not None and flags[start] & PAUSE:
             stop = start  # a pause in the recording holds no window
-        last_start = stop - offsets[-1] - self.size
+        last_start = stop - self.span
         starts = np.arange(start, last_start + 1, self.hop)
-        return starts, self._are_free(flags, starts, offsets)
+        return starts, self._are_free(flags, starts, self.offsets)
 
     def _are_free(self, flags: Flags, starts: Array, offsets: tuple[int, ...]) -> Array:
         """Tell which decisions read no marked sample, and reach across no seam."""

@@ -41,3 +41,13 @@ def test_stimulus_labels_name_the_repeats():
     same = (data.envelope[:, None] == data.envelope).all(axis=(2, 3))
     assert_array_equal(same, data.stimulus[:, None] == data.stimulus)
     assert len(set(data.stimulus)) == 4
+
+
+def test_an_ignored_talker_adds_a_weaker_response_to_the_same_eeg():
+    options = {"duration": 5, "n_channels": 4, "random_state": 0}
+    one = make_tracking(2, 3, **options)
+    two = make_tracking(2, 3, n_talkers=2, attention=0.75, **options)
+    np.testing.assert_array_equal(two.envelope[:, :1], one.envelope)
+    ignored = two.envelope[:, 1] - two.envelope[:, 1].mean()
+    response = np.convolve(ignored[4], two.kernels[1, 2])[:320]
+    np.testing.assert_allclose(two.eeg[4, 2] - one.eeg[4, 2], 0.25 * response, atol=1e-15)
