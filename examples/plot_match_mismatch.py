@@ -18,9 +18,9 @@ about real listeners.
 # The cohorts share the stories and the noise. As in the paper, every representation includes voice
 # activity.
 import matplotlib.pyplot as plt
-import numpy as np
 
 from sktrack import (
+    GroupTRF,
     LaggedCCA,
     LaggedRidgeTRF,
     LaggedRidgeTRFCV,
@@ -30,7 +30,7 @@ from sktrack import (
 )
 from sktrack.datasets import make_phonetic_tracking
 from sktrack.match_mismatch import compare_features
-from sktrack.viz import FeatureComparisonDisplay
+from sktrack.viz import FeatureComparisonDisplay, WindowAccuracyDisplay
 
 cohorts = {
     title: make_phonetic_tracking(12, 4, n_channels=16, contrast=contrast, random_state=0)
@@ -78,20 +78,21 @@ for part, (title, cohort) in zip(figure.subfigures(2), cohorts.items(), strict=T
 #
 # The responses to vowels and consonants
 # --------------------------------------
-# The mean kernels at Cz, with their standard errors over listeners (figure 5). The default
-# penalty would shrink them to a fifth, so here it is chosen by cross-validation.
+# The mean kernels at Cz, with their standard errors over listeners (figure 5). ``GroupTRF`` chooses
+# one penalty for all listeners. The default of a plain ridge would shrink the kernels to a fifth.
 speech, cz = features["vowel/consonant"], data.info["ch_names"].index("Cz")
 rows = (
     PhoneticFeatures(64, "vowel_consonant").fit(data.annotations).get_feature_names_out().tolist()
 )
-tuned = LaggedRidgeTRFCV(0, 0.4, data.sfreq)
+group = GroupTRF(LaggedRidgeTRFCV(0, 0.4, data.sfreq), n_folds=0)
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True, layout="constrained")
 for ax, (title, cohort) in zip(axes, cohorts.items(), strict=True):
-    own = [cohort.subject == listener for listener in range(12)]
-    kernels = 1e6 * np.array([tuned.fit(speech[k], cohort.eeg[k][:, [cz]]).coef_[0] for k in own])
+    group.fit(speech, cohort.eeg[:, [cz]], cohort.subject)
     for k, name in enumerate(("vowel", "consonant")):
-        found, lags = kernels[:, rows.index(name)], 1e3 * tuned.times_
-        mean, error = found.mean(axis=0), found.std(axis=0, ddof=1) / np.sqrt(len(found))
+        response = group.response(rows.index(name))
+        lags = 1e3 * response.times
+        mean = 1e6 * response.mean[0]
+        error = 1e6 * response.standard_error[0]
         ax.plot(lags, mean, color=f"C{k}", label=f"{name}, estimated ± SE")
         ax.fill_between(lags, mean - error, mean + error, color=f"C{k}", alpha=0.25, linewidth=0)
         planted = 1e6 * cohort.kernels[:, cz, k].mean(axis=0)
@@ -128,12 +129,11 @@ for part, (title, tables) in zip(figure.subfigures(2), stages.items(), strict=Tr
 # of half the listeners, and tested on the last story of the others.
 train = (data.subject < 6) & (data.stimulus < 3)
 test = (data.subject >= 6) & (data.stimulus == 3)
-figure, ax = plt.subplots(figsize=(5.5, 3.6), layout="constrained")
+curves = {}
 for name, linear in {"forward TRF": trf, "CCA": LaggedCCA(0, 0.25, data.sfreq)}.items():
     fitted = LinearMatchMismatch(linear).fit(data.eeg[train], speech[train])
-    curve = fitted.accuracy_by_window(data.eeg[test], speech[test], [0.5, 1, 2, 5, 10])
-    ax.plot(curve["window"], curve["accuracy"], "o-", label=name)
-ax.axhline(0.5, color="0.5", linestyle="--", linewidth=1, label="chance")
-ax.set(xlabel="window (s)", ylabel="accuracy", title="New listeners, new story (simulated)")
-ax.legend()
+    lengths = [0.5, 1, 2, 5, 10]
+    curves[name] = fitted.accuracy_by_window(data.eeg[test], speech[test], lengths, n_shifts=0)
+display = WindowAccuracyDisplay(curves).plot()
+display.ax_.set_title("New listeners, new story (simulated)")
 plt.show()

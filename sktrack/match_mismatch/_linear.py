@@ -201,6 +201,11 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
         tuned.estimator_ = fine_tuned(model, _input_of(model, eeg), _input_of(model, attended))
         return tuned
 
+    @property
+    def withstands(self) -> tuple[str, ...]:
+        """The faults of the EEG that do the linear model no harm, and so draw no warning."""
+        return tuple(getattr(find_layer(self.estimator, _is_linear), "withstands", ()))
+
     def _evidence(
         self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run], shifts: Array
     ) -> Array:

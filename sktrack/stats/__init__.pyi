@@ -8,4 +8,6 @@ from ._corrections import adjust_pvalues as adjust_pvalues
 from ._errors import nrmse as nrmse
 from ._tfce import lateralization_test as lateralization_test
 from ._tfce import paired_tfce_test as paired_tfce_test
+from ._tfce import tfce_test as tfce_test
+from ._tfce import two_sample_tfce_test as two_sample_tfce_test
 from ._tracking import tracking_permutation_test as tracking_permutation_test

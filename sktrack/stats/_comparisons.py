@@ -82,7 +82,7 @@ def _signed_rank(difference: Array, scale: float, alternative: str) -> tuple[flo
 
 
 def paired_ttest(
-    a: Any, b: Any, *, alternative: str = "two-sided", correction: str | None = "holm"
+    a: Any, b: Any = None, *, alternative: str = "two-sided", correction: str | None = "holm"
 ) -> pd.DataFrame:
     r"""Compare two conditions of the same listeners with a paired t-test and Cohen's d.
 
@@ -92,7 +92,8 @@ def paired_ttest(
     Parameters
     ----------
     a, b : array-like of shape (n_listeners,) or (n_listeners, n_measures)
-        The two conditions. pandas objects are matched by their labels.
+        The two conditions. pandas objects are matched by their labels. For a one-sample test,
+        leave out ``b`` to test against zero, or pass a number such as the chance level.
     alternative : {"two-sided", "greater", "less"}
         ``"greater"`` tests whether ``a`` exceeds ``b``.
     correction : {"holm", "bonferroni", "fdr"} or None
@@ -110,12 +111,21 @@ def paired_ttest(
     >>> paired_ttest([5, 7, 6, 9], [4, 5, 3, 5])[["t", "cohens_d", "p"]].round(3)
            t  cohens_d     p
     0  3.873     1.936  0.03
+    >>> paired_ttest([0.55, 0.7, 0.6, 0.65], 0.5)["p"].round(3).item()
+    0.03
     """
     check_alternative(alternative)
     first = as_table(a, "a")
-    second = match_columns(first, match_labels(first, as_table(b, "b"), ("a", "b")))
-    difference = first.to_numpy() - second.to_numpy()
-    n, mean, spread = len(difference), difference.mean(axis=0), difference.std(axis=0, ddof=1)
+    if b is None:
+        difference = first.to_numpy()
+    elif np.isscalar(b):
+        difference = first.to_numpy() - check_number(b, "b")
+    else:
+        second = match_columns(first, match_labels(first, as_table(b, "b"), ("a", "b")))
+        difference = first.to_numpy() - second.to_numpy()
+    n = len(difference)
+    mean = difference.mean(axis=0)
+    spread = difference.std(axis=0, ddof=1)
     d = standardized(mean, spread)
     t = d * np.sqrt(n)
     p = np.where(difference.any(axis=0), t_tail(t, n - 1, alternative), 1.0)

@@ -1,30 +1,15 @@
-"""Paired tests over sensors or sources, with threshold-free cluster enhancement."""
+"""Tests over sensors or sources, with threshold-free cluster enhancement."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils import Bunch
 
-from .._core import Array, Seed, check_count, check_number, make_rng, parallel_map
-from .._input import (
-    Channels,
-    Trials,
-    as_floats,
-    as_trials,
-    is_mne,
-    is_sequence,
-    match_channels,
-    source_estimate,
-)
+from .._core import Array, Seed, check_count, check_option, make_rng
+from .._input import Trials, as_floats, as_trials, is_mne, is_sequence, match_channels
 from ._adjacency import adjacency_of, warn_unless_mirrored
-from ._tables import check_alternative, standardized
-
-# The integral ends here, because t is infinite where listeners agree exactly.
-_HIGHEST_T = 50.0
-_N_BATCHES = 50
+from ._t_maps import Exchanges, GivenMaps, SignFlips, Tfce
 
 
 def paired_tfce_test(
@@ -35,6 +20,7 @@ def paired_tfce_test(
     alternative: str = "two-sided",
     n_permutations: int = 10_000,
     step: float = 0.1,
+    nan_policy: str = "raise",
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -59,6 +45,9 @@ def paired_tfce_test(
         If there are fewer possible ones, the test uses them all.
     step : float
         The distance between heights, in units of t.
+    nan_policy : {"raise", "omit"}
+        With ``"omit"``, arrays may hold NaN where a listener lacks a channel. Each point is then
+        tested on the listeners who have it, and has a t of 0 if they are fewer than two.
     random_state : int or Generator, optional
     n_jobs : int, optional
     verbose : bool
@@ -81,29 +70,130 @@ def paired_tfce_test(
     >>> paired_tfce_test(after, before, adjacency=chain, alternative="greater").p < 0.05
     array([ True,  True, False, False, False, False])
     """
-    check_alternative(alternative)
-    check_count(n_permutations, "n_permutations", at_least=2)
-    check_number(step, "step", above=0)
-    maps = _as_maps(a, "a")
+    maps = _as_maps(a, "a", nan_policy)
     difference = maps.stacked().astype(float)
     if b is not None:
-        difference -= _paired_with(maps, _as_maps(b, "b"))
-    neighbours = adjacency_of(adjacency, maps.channels)
-    sign, two_sided = -1 if alternative == "less" else 1, alternative == "two-sided"
-    flips = _sign_flips(len(difference), n_permutations, two_sided, make_rng(random_state))
-    flat = sign * difference.reshape(len(difference), -1)
-    test = flat, _over_time(neighbours, difference.shape[2]), float(step), two_sided
-    batches = np.array_split(flips, min(len(flips), _N_BATCHES))
-    options: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose, "total": len(batches)}
-    maxima = parallel_map(_maxima, ((*test, own) for own in batches), prefer="threads", **options)
-    null, observed = np.sort(np.concatenate(list(maxima))), next(_scores(*test, flips))
-    # Maps that are equal but for rounding tie.
-    p = 1 - np.searchsorted(null, observed - 1e-9 * observed.max()) / len(null)
-    t = _t_values(difference)
-    t_max = t.flat[(np.abs(t) if alternative == "two-sided" else sign * t).argmax()]
-    shape = t.shape if t.shape[1] > 1 else -1
-    result = Bunch(t=t.reshape(shape), p=p.reshape(shape), t_map=_to_mne(t, maps))
-    return Bunch(**result, t_max=float(t_max), pvalue=float(p.min()))
+        other = _as_maps(b, "b", nan_policy)
+        difference -= _like(maps, other, paired=True)
+    tfce = Tfce.of(maps, adjacency, alternative, step)
+    check_count(n_permutations, "n_permutations", at_least=2)
+    draws = SignFlips.of(difference, n_permutations, tfce.two_sided, make_rng(random_state))
+    return tfce.test(draws, n_jobs, verbose)
+
+
+def two_sample_tfce_test(
+    a: Any,
+    b: Any,
+    *,
+    adjacency: Any = None,
+    alternative: str = "two-sided",
+    n_permutations: int = 10_000,
+    step: float = 0.1,
+    nan_policy: str = "raise",
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Bunch:
+    """Compare two groups of listeners at every sensor or source.
+
+    Welch's t of each point is enhanced by its cluster, as in :func:`paired_tfce_test`. The null
+    distribution is that of the largest such value when listeners are dealt into the two groups at
+    random, so the p-values are corrected for all points.
+
+    Parameters
+    ----------
+    a, b : array, or list of mne.Evoked or source estimates
+        One map per listener: (n_listeners, n_channels), or (n_listeners, n_channels, n_times) to
+        form clusters over time too. The groups may differ in size.
+    adjacency : mne.Info, mne.SourceSpaces, matrix or False, optional
+        Which channels are neighbours; False for none. Only Evoked objects need none.
+    alternative : {"two-sided", "greater", "less"}
+        ``"greater"`` tests whether ``a`` exceeds ``b``.
+    n_permutations : int
+        If there are fewer possible ones, the test uses them all.
+    step : float
+        The distance between heights, in units of t.
+    nan_policy : {"raise", "omit"}
+        With ``"omit"``, arrays may hold NaN where a listener lacks a channel. Each point is then
+        tested on the listeners who have it, and has a t of 0 if they are fewer than two.
+    random_state : int or Generator, optional
+    n_jobs : int, optional
+    verbose : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Bunch
+        ``t`` and the corrected ``p``, shaped as one listener's map; ``t_max``, the most extreme t
+        in the tested direction; ``pvalue``, the smallest p; and ``t_map``, which is ``t`` as an MNE
+        object if the maps were, and else None. Maps of one time point give 1-D arrays.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktrack.stats import two_sample_tfce_test
+    >>> maps = np.random.default_rng(0).standard_normal((13, 4))
+    >>> maps[:6, :2] += 4
+    >>> two_sample_tfce_test(maps[:6], maps[6:], adjacency=np.eye(4, k=1)).p < 0.05
+    array([ True,  True, False, False])
+    """
+    maps = _as_maps(a, "a", nan_policy)
+    other = _like(maps, _as_maps(b, "b", nan_policy), paired=False)
+    tfce = Tfce.of(maps, adjacency, alternative, step)
+    check_count(n_permutations, "n_permutations", at_least=2)
+    draws = Exchanges.of(maps.stacked(), other, n_permutations, make_rng(random_state))
+    return tfce.test(draws, n_jobs, verbose)
+
+
+def tfce_test(
+    maps: Any,
+    *,
+    adjacency: Any = None,
+    alternative: str = "two-sided",
+    step: float = 0.1,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Bunch:
+    """Test a map of t or z against the maps that a null hypothesis of your own gives.
+
+    Each map is enhanced as in :func:`paired_tfce_test`. The p of a point is the share of the maps
+    whose largest enhanced value reaches the one observed there, so it is corrected for all points.
+
+    Parameters
+    ----------
+    maps : array, or list of mne.Evoked or source estimates
+        The observed map first, and then those of the null: (1 + n_null, n_channels), or
+        (1 + n_null, n_channels, n_times) to form clusters over time too.
+    adjacency : mne.Info, mne.SourceSpaces, matrix or False, optional
+        Which channels are neighbours; False for none. Only Evoked objects need none.
+    alternative : {"two-sided", "greater", "less"}
+        The sign to look for.
+    step : float
+        The distance between heights, in the unit of the maps.
+    n_jobs : int, optional
+    verbose : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Bunch
+        ``t``, which is the observed map, and the corrected ``p``; ``t_max``, the most extreme value
+        in the tested direction; ``pvalue``, the smallest p; and ``t_map``, which is ``t`` as an MNE
+        object if the maps were, and else None.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktrack.stats import tfce_test
+    >>> z = np.random.default_rng(0).standard_normal((200, 4))
+    >>> z[0, :2] += 5
+    >>> tfce_test(z, adjacency=np.eye(4, k=1)).p < 0.05
+    array([ True,  True, False, False])
+    """
+    checked = _as_maps(maps, "maps")
+    tfce = Tfce.of(checked, adjacency, alternative, step)
+    draws = GivenMaps(checked.stacked().astype(float, copy=False).reshape(len(checked), -1))
+    return tfce.test(draws, n_jobs, verbose)
 
 
 def lateralization_test(
@@ -167,7 +257,8 @@ def lateralization_test(
     return paired_tfce_test(a, b, adjacency=neighbours, **options)
 
 
-def _as_maps(data: Any, name: str) -> Trials:
+def _as_maps(data: Any, name: str, nan_policy: str = "raise") -> Trials:
+    check_option(nan_policy, "nan_policy", ("raise", "omit"))
     if not isinstance(data, Trials) and not (is_sequence(data) and any(map(is_mne, data))):
         if is_mne(data):
             raise TypeError(f"{name} is one MNE object. Pass a list with one map per listener.")
@@ -178,6 +269,9 @@ def _as_maps(data: Any, name: str) -> Trials:
                 "(n_listeners, n_channels, n_times)."
             )
         data = np.atleast_3d(data)
+    if nan_policy == "omit" and isinstance(data, np.ndarray):
+        checked = as_trials(np.where(np.isnan(data), 0.0, data), name)
+        data = replace(checked, data=data)
     maps = as_trials(data, name)
     if not maps.intact.all():
         raise ValueError(
@@ -189,65 +283,20 @@ def _as_maps(data: Any, name: str) -> Trials:
     return maps
 
 
-def _paired_with(a: Trials, b: Trials) -> Array:
-    shapes = [(len(maps), *maps[0].shape) for maps in (a, b)]
-    if shapes[0] != shapes[1]:
+def _like(a: Trials, b: Trials, *, paired: bool) -> Array:
+    """Return the maps of ``b``, which must have the channels and times of ``a``."""
+    shape_a = (len(a), *a[0].shape)
+    shape_b = (len(b), *b[0].shape)
+    if shape_a[1:] != shape_b[1:] or (paired and len(a) != len(b)):
+        same = "channels and times"
+        if paired:
+            same = "listeners, channels and times"
         raise ValueError(
-            f"{a.name} has (n_listeners, n_channels, n_times) = {shapes[0]}, but {b.name} has "
-            f"{shapes[1]}. Pass the same listeners, channels and times in both."
+            f"{a.name} has (n_listeners, n_channels, n_times) = {shape_a}, but {b.name} has "
+            f"{shape_b}. Pass the same {same} in both."
         )
     b = match_channels(b, a.channels, a.name)
-    timed = a.sfreq and b.sfreq and shapes[0][2] > 1
+    timed = a.sfreq and b.sfreq and shape_a[2] > 1
     if timed and not np.allclose([a.tmin or 0, a.rate], [b.tmin or 0, b.rate]):
         raise ValueError(f"{a.name} and {b.name} have different times. Crop or resample them.")
     return b.stacked()
-
-
-def _t_values(differences: Array) -> Array:
-    """Return the one-sample t, which is 0 where all listeners have 0, as boosting often gives."""
-    error = differences.std(axis=0, ddof=1) / np.sqrt(len(differences))
-    return standardized(differences.mean(axis=0), error)
-
-
-def _over_time(neighbours: sparse.csr_array, n_times: int) -> sparse.csr_array:
-    """Join each point to its neighbours at the same time, and to itself just before and after."""
-    chain = sparse.eye_array(n_times, k=1) + sparse.eye_array(n_times, k=-1)
-    across = sparse.kron(neighbours, sparse.eye_array(n_times))
-    graph = sparse.csr_array(across + sparse.kron(sparse.eye_array(neighbours.shape[0]), chain))
-    graph.eliminate_zeros()
-    return graph
-
-
-def _sign_flips(n_listeners: int, count: int, two_sided: bool, rng: np.random.Generator) -> Array:
-    """Return all distinct flips if there are at most ``count``. The first changes nothing."""
-    # Flipping everyone gives the same two-sided map, so the last listener need not flip.
-    if (n_distinct := 2 ** (n_listeners - two_sided)) <= count:
-        return 1 - 2 * (np.arange(n_distinct)[:, None] >> np.arange(n_listeners) & 1)
-    return np.vstack([np.ones(n_listeners), rng.choice([1, -1], (count - 1, n_listeners))])
-
-
-def _scores(flat: Array, graph: Any, step: float, two_sided: bool, flips: Array) -> Iterator[Array]:
-    """Yield the enhanced map under each flip of the listeners' signs."""
-    from ._enhance import enhance
-
-    n, squares = len(flat), (flat**2).sum(axis=0)
-    for signs in flips:
-        mean = np.einsum("l,lp->p", signs, flat) / n
-        error = np.sqrt((squares - n * mean**2).clip(0) / (n * (n - 1)))
-        t = standardized(mean, error).clip(-_HIGHEST_T, _HIGHEST_T)
-        yield enhance(t, graph, step) + (enhance(-t, graph, step) if two_sided else 0)
-
-
-def _maxima(*arguments: Any) -> list[float]:
-    return [scores.max() for scores in _scores(*arguments)]
-
-
-def _to_mne(values: Array, maps: Trials) -> Any:
-    import mne
-
-    channels: Channels = maps.channels
-    if channels.space:
-        return source_estimate(values.copy(), channels, maps.tmin or 0.0, 1 / maps.rate)
-    if channels.info:
-        return mne.EvokedArray(values.copy(), channels.info, maps.tmin, "t", verbose="error")
-    return None

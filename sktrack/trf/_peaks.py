@@ -1,6 +1,6 @@
 """The peaks of temporal response functions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -210,6 +210,23 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
         return tags
+
+
+def peaks_of_channels(
+    kernels: Kernels, picks: Array, windows: Any
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yield each channel's peak in each window, as :class:`TRFPeaks` finds it in that alone."""
+    checked = TRFPeaks(windows)._windows()
+    for channel in picks:
+        values = kernels.values[channel]
+        for name, (start, stop, polarity) in checked.items():
+            inside = _lags_within(kernels, name, start, stop)
+            aligned = (values * polarity > 0) | (polarity == 0)
+            amplitude, latency, found = _pick(np.abs(values), kernels.times, inside, aligned)
+            yield (
+                channel,
+                {"peak": name, "amplitude": amplitude, "latency": latency, "found": found},
+            )
 
 
 def _lags_within(kernels: Kernels, name: str, start: float, stop: float) -> Array:

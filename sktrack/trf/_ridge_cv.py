@@ -6,10 +6,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._core import Array, Signals, warn
+from .._core import Array, Signals
 from .._input import check_paired, forget_fit, weigh_samples
-from ..exceptions import ValidityWarning
-from ._alpha_search import alpha_grid, group_features, search_bands
+from ._alpha_search import alpha_grid, group_features, search_bands, warn_at_edge
 from ._fold_scores import FoldScorer, make_folds
 from ._ridge import BaseRidgeTRF
 
@@ -127,33 +126,53 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
         self
         """
         forget_fit(self)
-        source, target, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
-        lags = self._check_lags(source)
-        labels, group_of = group_features(self.feature_groups, source.n_channels)
-        folds = make_folds(self.cv, source, target, groups)
-        scorer = FoldScorer(self, source, target, weights, lags, folds, group_of)
+        scorer = self._fold_scorer(X, y, groups, sample_weight)
+        labels, group_of = group_features(self.feature_groups, self.n_features_in_)
         banded = self.feature_groups is not None
         grid = alpha_grid(self.alphas, scorer.whole.scaled.spread, group_of, banded)
-        if banded and np.asarray(self.alphas).ndim < 2:
-            tried, scores = search_bands(
-                grid, lambda alphas: scorer(alphas[:, group_of]), self.alpha_per_target
-            )
-        else:
-            tried, scores = grid, scorer(grid[:, group_of])
 
-        self.cv_scores_, self.target_scores_ = scores.mean(axis=2), scores.mean(axis=0)
-        criterion = self.target_scores_ if self.alpha_per_target else scores.mean(axis=(0, 2))
+        def evaluate(alphas: Array) -> Array:
+            return scorer(alphas[:, group_of])
+
+        # tried is (n_alphas, n_groups), and scores (n_splits, n_alphas, n_targets).
+        if banded and np.asarray(self.alphas).ndim < 2:
+            tried, scores = search_bands(grid, evaluate, self.alpha_per_target)
+        else:
+            tried = grid
+            scores = evaluate(grid)
+        self.cv_scores_ = scores.mean(axis=2)
+        self.target_scores_ = scores.mean(axis=0)
+
+        criterion = scores.mean(axis=(0, 2))
+        if self.alpha_per_target:
+            criterion = self.target_scores_
         best = criterion.argmax(axis=0)
         self.best_score_ = float(criterion.max(axis=0).mean())
-        self.alphas_ = tried if banded else tried[:, 0]
-        self.alpha_ = self.alphas_[best] if banded or best.ndim else float(self.alphas_[best])
+        chosen = np.atleast_2d(tried[best])  # (1 or n_targets, n_groups)
         if banded:
             self.feature_groups_ = labels
-        _warn_at_edge(np.atleast_2d(tried[best]), grid, labels if banded else None)
-        shape = target.n_channels, source.n_channels
-        chosen = np.broadcast_to(tried[best][..., group_of], shape)
-        self._solve(scorer.whole, lags, chosen, group_of)
+            self.alphas_ = tried
+            warn_at_edge(chosen, grid, labels)
+        else:
+            self.alphas_ = tried[:, 0]
+            warn_at_edge(chosen, grid, None)
+        self.alpha_ = self.alphas_[best]
+        if not self.alpha_.ndim:
+            self.alpha_ = float(self.alpha_)
+
+        shape = self.channels_out_.count, self.n_features_in_
+        alphas = np.broadcast_to(chosen[:, group_of], shape)
+        self._solve(scorer.whole, scorer.lags, alphas, group_of)
         return self
+
+    def _fold_scorer(self, X: Signals, y: Signals, groups: Any, sample_weight: Any) -> FoldScorer:
+        """Check the data, and return what gives the held-out scores of any alphas on them."""
+        source, target = check_paired(self, X, y)
+        source, target, weights = weigh_samples(source, target, sample_weight)
+        lags = self._check_lags(source)
+        _, group_of = group_features(self.feature_groups, source.n_channels)
+        folds = make_folds(self.cv, source, target, groups)
+        return FoldScorer(self, source, target, weights, lags, folds, group_of)
 
     def get_metadata_routing(self) -> Any:
         """Request ``groups`` whenever the splitter uses them.
@@ -169,18 +188,3 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
         if request.fit.requests["groups"] is None:
             request.fit.add_request(param="groups", alias=bool(uses_groups))
         return request
-
-
-def _warn_at_edge(chosen: Array, grid: Array, labels: Array | None) -> None:
-    low, high = grid.min(axis=0), grid.max(axis=0)
-    for name, edge, advice in (("smallest", low, "smaller"), ("largest", high, "larger")):
-        hits = (chosen == edge) & (low < high) & (edge > 0)
-        if hits.any():
-            where = "" if labels is None else f" for the groups {labels[hits.any(axis=0)].tolist()}"
-            if len(chosen) > 1:
-                where += f" in {hits.any(axis=1).sum()} of {len(chosen)} targets"
-            warn(
-                f"The best alpha{where} is at the edge of the grid: the {name} one, "
-                f"{edge[hits.any(axis=0)][0]:.3g}. Add {advice} alphas to see if they do better.",
-                ValidityWarning,
-            )

@@ -100,7 +100,7 @@ class WindowAccuracyDisplay:
         self
         """
         tables = _check_curves(self.curves)
-        self.figure_, (self.ax_,) = make_panels(ax, (1, 1), (5.5, 3.8))
+        self.figure_, (self.ax_,) = make_panels(ax, (1, 1), (7.5, 3.8))
         self.lines_ = {}
         keys = []
         for index, (name, table) in enumerate(tables.items()):
@@ -117,7 +117,7 @@ class WindowAccuracyDisplay:
         self.ax_.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         self.ax_.set_ylim(min(all_rows["accuracy"].min(), all_rows["chance"].min()) - 0.04, 1.01)
         self.ax_.spines[["top", "right"]].set_visible(False)
-        add_legend(self.ax_, keys)
+        add_legend(self.ax_, keys, loc="upper left", bbox_to_anchor=(1, 1))
         return self
 
     def _draw_curve(self, table: pd.DataFrame, colour: str, *, show_listeners: bool) -> Any:

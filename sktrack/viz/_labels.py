@@ -11,14 +11,18 @@ from matplotlib.mathtext import MathTextParser
 _UNLABELLED = re.compile(r"|_nolegend_|_(child|container)\d+")
 
 
+def is_unlabelled(label: str | None) -> bool:
+    """Tell whether a label is one that matplotlib gave, or none at all."""
+    return bool(_UNLABELLED.fullmatch(label or ""))
+
+
 def add_legend(ax: Any, keys: Iterable[tuple[Any, Any]] | None = None, **style: Any) -> None:
     """Draw a legend of (artist, label) pairs; by default of all that have a label."""
     if keys is None:
         artists = (*ax.containers, *ax.lines, *ax.collections, *ax.patches)
-        keys = [
-            (a, a.get_label()) for a in artists if not _UNLABELLED.fullmatch(a.get_label() or "")
-        ]
-    if keys := list(keys):
+        keys = [(a, a.get_label()) for a in artists if not is_unlabelled(a.get_label())]
+    keys = list(keys)
+    if keys:
         style = {"frameon": False, "fontsize": "small"} | style
         legend = ax.legend([artist for artist, _ in keys], ["key"] * len(keys), **style)
         for text, (_, label) in zip(legend.texts, keys, strict=True):

@@ -10,7 +10,7 @@ from scipy import ndimage, sparse, stats
 
 from sktrack.stats import lateralization_test, paired_tfce_test
 from sktrack.stats._enhance import enhance
-from sktrack.stats._tfce import _over_time
+from sktrack.stats._t_maps import _over_time
 
 CHAIN = np.eye(10, k=1)
 

@@ -15,6 +15,7 @@ from ..intelligibility.plain_srt import small_cohort, small_tracking
 
 NAMES = ["a$_$b", "_ctl", "$5 or $6"]
 VALUES = np.random.default_rng(0).random((5, 3, 2, 40))
+CURVE = pd.DataFrame({"window": [1, 2], "accuracy": 0.7, "chance": 0.5, "threshold": 0.6})
 
 
 def info():
@@ -90,6 +91,7 @@ DISPLAYS = {
         mne.EvokedArray(VALUES[0, :, 0] * [[9], [1], [1]], info()), label=NAMES[0]
     ).plot(),
     "TrackingVector": lambda: viz.TrackingVectorDisplay.from_estimator(*srt_model()),
+    "WindowAccuracy": lambda: viz.WindowAccuracyDisplay(dict.fromkeys(NAMES, CURVE)).plot(),
 }
 SHOW_ONE = {"CrossCondition", "GainCurve", "TRF", "TrackingVector"}
 

@@ -1,0 +1,1 @@
+"""The TRFs of a group of listeners."""
