@@ -47,11 +47,19 @@ class Tally:
         np.add.at(by_trial, trials, hits.T)
         return cls(by_trial, np.bincount(trials, minlength=n_trials), n_candidates)
 
+    @classmethod
+    def join(cls, tallies: list["Tally"]) -> Self:
+        """Put the trials of several tallies one after another."""
+        hits = np.concatenate([tally.hits for tally in tallies])
+        n_windows = np.concatenate([tally.n_windows for tally in tallies])
+        return cls(hits, n_windows, tallies[0].n_candidates)
+
 
 def label_shared_speech(streams: list[Trials]) -> Array:
     """Label trials so that those which share the speech of any talker, in any role, go together."""
     n_trials = len(streams[0])
-    data, flags = [], []
+    data = []
+    flags = []
     for stream in streams:
         data += list(stream)
         flags += [stream.flags_of(trial) for trial in range(n_trials)]

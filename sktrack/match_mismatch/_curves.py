@@ -130,12 +130,7 @@ class _Job:
         tested = np.concatenate([test for _, test in splits])
         rows = []
         for index, length in enumerate(self.lengths):
-            tallies = [fold[index] for fold in by_fold]
-            joined = Tally(
-                hits=np.concatenate([tally.hits for tally in tallies]),
-                n_windows=np.concatenate([tally.n_windows for tally in tallies]),
-                n_candidates=tallies[0].n_candidates,
-            )
+            joined = Tally.join([fold[index] for fold in by_fold])
             summary = summarize(joined, stimuli[tested], _WIDENING)
             rows.append({"listener": listener, "window": length, **summary})
         return pd.DataFrame(rows)

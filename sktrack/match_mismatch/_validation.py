@@ -55,7 +55,8 @@ def _hold_out_units(
     n_units = units.max() + 1
     n_held_out = np.clip(round(fraction * n_units), 1, n_units - 1)
     held_out = rng.permutation(n_units)[:n_held_out]
-    training, validation = [], []
+    training = []
+    validation = []
     for segment, unit in zip(segments, units, strict=True):
         if unit in held_out:
             validation.append(segment)
@@ -68,7 +69,8 @@ def _hold_out_ends(
     segments: list[Segment], fraction: float, span: int
 ) -> tuple[list[Segment], list[Segment]]:
     """Hold out the end of each trial, leaving at least ``span`` samples on either side."""
-    training, validation = [], []
+    training = []
+    validation = []
     for trial, _, n_times in segments:
         n_held_out = max(round(fraction * n_times), span)
         cut = max(n_times - n_held_out, span)

@@ -180,7 +180,8 @@ def binomial_test(
     correct = _as_counts(n_correct, "n_correct")
     total = _as_counts([n_trials] * len(correct) if np.isscalar(n_trials) else n_trials, "n_trials")
     total = match_labels(correct, total, ("n_correct", "n_trials"))
-    k, n = correct.to_numpy()[:, 0], total.to_numpy()[:, 0]
+    k = correct.to_numpy()[:, 0]
+    n = total.to_numpy()[:, 0]
     if (wrong := np.flatnonzero((k > n) | (n == 0))).size:
         raise ValueError(
             f"Listener {correct.index[wrong[0]]} has n_correct={k[wrong[0]]} of "
@@ -249,9 +250,11 @@ def two_sample_permutation_test(
     """
     check_alternative(alternative)
     first = as_table(a, "a")
-    x, y = first.to_numpy(), match_columns(first, as_table(b, "b")).to_numpy()
+    second = match_columns(first, as_table(b, "b"))
     # Measured from a value, a constant is exactly zero.
-    x, y = x - x[0], y - x[0]
+    origin = first.to_numpy()[0]
+    x = first.to_numpy() - origin
+    y = second.to_numpy() - origin
     squares = len(x) * x.var(axis=0) + len(y) * y.var(axis=0)
     difference = x.mean(axis=0) - y.mean(axis=0)
     scale = np.abs(np.vstack([x, y])).max(axis=0)

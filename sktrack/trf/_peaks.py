@@ -131,7 +131,8 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
         ndarray of shape (n_samples, 2 * n_windows)
             The amplitude of each window, then the latency of each.
         """
-        table, n_windows = self.table(X), len(self._windows())
+        table = self.table(X)
+        n_windows = len(self._windows())
         return np.hstack([table[m].to_numpy().reshape(-1, n_windows) for m in _MEASURES])
 
     def table(self, X: Any) -> pd.DataFrame:
@@ -148,7 +149,8 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
             A row per sample and window: ``sample``, ``peak``, ``amplitude``, ``latency``, and
             ``found``, which is False where no peak had the polarity.
         """
-        windows, rows = self._windows(), []
+        windows = self._windows()
+        rows = []
         region = one_of(picks=self.picks, region=self.region)
         samples = read_kernels(
             X, self.feature, self.sfreq, self.tmin, hint=self.windows, project=self._projects
@@ -189,7 +191,10 @@ class TRFPeaks(TransformerMixin, BaseEstimator):
         -------
         ndarray of str
         """
-        return np.array([f"{w}_{m}" for m in _MEASURES for w in self._windows()], dtype=object)
+        names = []
+        for measure in _MEASURES:
+            names += [f"{window}_{measure}" for window in self._windows()]
+        return np.array(names, dtype=object)
 
     def _windows(self) -> Mapping[str, tuple[float, float, int]]:
         if not isinstance(self.windows, Mapping):

@@ -243,7 +243,7 @@ class TRFDisplay:
 
         width = max(7.5, 4.0 * n_responses)
         shape = (1, n_responses * span)
-        height = 3
+        height = 3.0
         if n_maps:
             shape = (2, max(n_maps, n_responses * span))
             height = 5
@@ -318,7 +318,9 @@ class TRFDisplay:
         return not is_plain or len(_by_title(self.evoked)) > 1
 
     def _draw_windows(self, responses: dict[Any, Any], shown: Array, info: Any) -> None:
-        maps, dots, titles = [], [], []
+        maps = []
+        dots: list[Array | None] = []
+        titles = []
         for title, evoked in responses.items():
             significant = _by_title(self.significant).get(title)
             for start, stop in self.windows_:

@@ -34,7 +34,9 @@ def group_panels(
             )
         panels[test["condition"], test["contrast"]] = test["p"] <= _LEVEL
 
-    evoked, band, significant = {}, {}, {}
+    evoked = {}
+    band = {}
+    significant = {}
     for (condition, contrast), passed in panels.items():
         response = group.response(feature, condition=condition, contrast=contrast)
         title = _title(group, condition, contrast, len(response.listeners))

@@ -65,7 +65,7 @@ def level(n_draws=200, seed=0):
     print((100 * pd.DataFrame(rows).groupby("design", sort=False).mean()).round(1))
 
 
-def coverage(n_draws=100):
+def coverage(n_draws=100, only=""):
     """Count how often one listener's 95% band holds the mean kernel of many such recordings."""
     ridge = LaggedRidgeTRF(-0.1, 0.4, SFREQ)
     cases = {
@@ -78,6 +78,8 @@ def coverage(n_draws=100):
         "boosting": (BoostingTRF(-0.1, 0.4, SFREQ), [1920] * 5),
     }
     for name, (trf, lengths) in cases.items():
+        if only not in name:
+            continue
         # One long simulation is one listener, from whom each draw takes new trials.
         n_trials = int(n_draws) * len(lengths)
         data = make_tracking(1, n_trials, max(lengths) / SFREQ, n_channels=4, random_state=0)

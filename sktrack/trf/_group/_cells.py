@@ -106,8 +106,6 @@ def _count_trials(signals: Signals) -> int:
         return len(_loaded(signals))
     if is_sequence(signals) and any(map(is_epochs, signals)):
         return sum(map(_count_trials, signals))
-    if hasattr(signals, "times") or not hasattr(signals, "__len__"):
-        return len(as_trials(signals))
     if isinstance(signals, np.ndarray | list | tuple | pd.Series | pd.DataFrame):
         return len(signals)
     return len(as_trials(signals))

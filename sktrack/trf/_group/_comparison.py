@@ -34,7 +34,7 @@ class Comparison:
             raise ValueError(f"contrast must be two different conditions, but is {contrast!r}.")
         first = _only(present, _index(names, contrast[0]))
         second = _only(present, _index(names, contrast[1]))
-        has_both = first.any(axis=1) & second.any(axis=1)
+        has_both: Any = first.any(axis=1) & second.any(axis=1)
         if not has_both.any():
             return cls(np.stack([first, second]))
         n_unpaired = np.count_nonzero(first.any(axis=1) != second.any(axis=1))
@@ -48,7 +48,7 @@ class Comparison:
     @property
     def members(self) -> Array:
         """Who is on each side, (n_sides, n_listeners)."""
-        return self.weights.any(axis=2)
+        return np.asarray(self.weights.any(axis=2))
 
     def sides(self, responses: Array) -> list[Array]:
         """Turn (n_listeners, n_conditions, ...) into (n_members, ...) for each side."""
@@ -61,7 +61,8 @@ class Comparison:
 
 def combine(responses: Any, weights: Array) -> Array:
     """Return the weighted sum over one listener's conditions. Those of weight 0 are not read."""
-    return sum(weights[k] * responses[k] for k in np.flatnonzero(weights))
+    terms = [weights[condition] * responses[condition] for condition in np.flatnonzero(weights)]
+    return np.sum(terms, axis=0)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from ._assembly import Assembly
 from ._cells import Design
 from ._channels import brain_channels, mean_of_present
 from ._fitting import CellFit, check_cell, fit_cell, trf_of
-from ._penalty import share_penalty, warn_of_own_choices, warn_of_unequal_shrinkage
+from ._penalty import share_penalty, warn_unless_comparable
 from ._results import GroupResults
 from ._shifts import label_stories
 
@@ -167,8 +167,7 @@ class GroupTRF(GroupResults, MetaEstimatorMixin, BaseEstimator):
         )
         fits = list(results)
         if not shares_penalty:
-            warn_of_own_choices([fit.estimator for fit in fits])
-            warn_of_unequal_shrinkage([trf_of(fit.estimator) for fit in fits])
+            warn_unless_comparable([fit.estimator for fit in fits])
 
         self._gather(fits, design, X, y)
         self._remember(fits, design, stimuli)

@@ -30,6 +30,7 @@ from ..._input import (
     weight_arguments,
 )
 from .._base import BaseTRF
+from .._ridge import BaseRidgeTRF
 from ._cells import Cell
 
 # With fewer trials than this, each is cut into pieces, so that there are folds enough.
@@ -117,10 +118,12 @@ def _cross_validate(fitted: Any, cell: Cell, n_folds: int, alpha_is_relative: bo
     reach = max(trf.times_[-1], 0) - min(trf.times_[0], 0)
     shortest = _SHORTEST_PIECE * (reach * (source.sfreq or trf.sfreq_) + 1)
     folds = _make_folds(source, n_folds, shortest)
-    amounts = np.array([amount_of(source, weights, fold) for fold in folds])
+    amounts = np.array([_amount_of(source, weights, fold) for fold in folds])
     shares = amounts / amounts.sum()
 
-    responses, scores, score_weights = [], [], []
+    responses = []
+    scores = []
+    score_weights = []
     for fold, share in zip(folds, shares, strict=True):
         model = clone(fitted)
         if alpha_is_relative:
@@ -134,6 +137,10 @@ def _cross_validate(fitted: Any, cell: Cell, n_folds: int, alpha_is_relative: bo
 
     mean_scores = np.average(scores, axis=0, weights=score_weights)
     error = _jackknife(trf.patterns_, responses, shares)
+    if not isinstance(trf, BaseRidgeTRF):
+        # Boosting leaves a weak weight at exactly 0 in every fold, which would read as certainty.
+        typical = np.sqrt(np.mean(error**2, axis=2, keepdims=True))
+        error = np.where(error > 0, error, typical)
     return CellFit(cell.listener, cell.condition, fitted, mean_scores, error, len(folds))
 
 
@@ -154,10 +161,10 @@ def _make_folds(source: Trials, n_folds: int, shortest: float) -> list[list[Segm
             "or n_folds=0 to do without held-out scores and standard errors."
         )
     members = np.array_split(np.arange(len(pieces)), min(n_folds, len(pieces)))
-    return [[pieces[index] for index in fold] for fold in members]
+    return [pieces[fold[0] : fold[-1] + 1] for fold in members]
 
 
-def amount_of(source: Trials, weights: list[Array] | None, segments: list[Segment]) -> float:
+def _amount_of(source: Trials, weights: list[Array] | None, segments: list[Segment]) -> float:
     """Return the number of unmarked samples in some segments, each counted by its weight."""
     total = 0.0
     for trial, start, stop in segments:
@@ -169,7 +176,7 @@ def amount_of(source: Trials, weights: list[Array] | None, segments: list[Segmen
 
 
 def _mean_weight(source: Trials, weights: list[Array] | None, piece: Segment) -> float:
-    return amount_of(source, weights, [piece]) / amount_of(source, None, [piece])
+    return _amount_of(source, weights, [piece]) / _amount_of(source, None, [piece])
 
 
 def _fit_without(

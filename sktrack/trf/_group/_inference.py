@@ -99,7 +99,7 @@ class GroupTest:
             _, source, _ = prepare(fitted, cell)
             lengths += source.lengths.tolist()
         shifts = draw_shifts(stories, np.array(lengths), mean_trf, n_shifts, rng)
-        needed = self.comparison.weights.any(axis=0)
+        needed: Any = self.comparison.weights.any(axis=0)  # (n_listeners, n_conditions)
 
         def tasks() -> Iterator[tuple[Any, ...]]:
             cells = group._design().cells(X, y)

@@ -100,17 +100,16 @@ def share_penalty(
         alpha = chosen * unit
         if search.alpha_per_target:
             alpha = alpha[positions(size.targets, targets)]
+        alpha_of_ridge = _without_single_axes(alpha)
         if banded:
             # The ridge takes an alpha per feature, and not per group.
-            alpha = alpha[:, size.group_of]
-        else:
-            alpha = _without_single_axes(alpha)
-        estimators.append(_with_fixed_alpha(estimator, alpha))
+            alpha_of_ridge = alpha[:, size.group_of]
+        estimators.append(_with_fixed_alpha(estimator, alpha_of_ridge))
     return SharedPenalty(_without_single_axes(chosen), estimators)
 
 
-def warn_of_own_choices(estimators: list[Any]) -> None:
-    """Warn if a search has tuned each cell by itself."""
+def warn_unless_comparable(estimators: list[Any]) -> None:
+    """Warn if the cells' fitted models, which share no penalty, did not shrink alike."""
     choices = set()
     for estimator in estimators:
         searches = [layer for layer in layers(estimator) if hasattr(layer, "best_params_")]
@@ -126,9 +125,11 @@ def warn_of_own_choices(estimators: list[Any]) -> None:
             "LaggedRidgeTRFCV without a search around it: it gets one penalty for all.",
             ValidityWarning,
         )
+    else:
+        _warn_of_unequal_shrinkage([trf_of(estimator) for estimator in estimators])
 
 
-def warn_of_unequal_shrinkage(trfs: list[Any]) -> None:
+def _warn_of_unequal_shrinkage(trfs: list[Any]) -> None:
     """Warn if one fixed alpha shrinks the kernels of some cells much more than those of others."""
     if not all(isinstance(trf, LaggedRidgeTRF) and not isinstance(trf.alpha, str) for trf in trfs):
         return

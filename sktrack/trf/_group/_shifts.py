@@ -42,7 +42,8 @@ _BLOCK_VALUES = 2**23
 
 def label_stories(stimuli: list[Trials]) -> list[Array]:
     """Label each cell's trials, so that all trials which begin with the same speech go together."""
-    data, flags = [], []
+    data = []
+    flags = []
     for own in stimuli:
         data += list(own.in_order_of(stimuli[0].channels))
         flags += [own.flags_of(trial) for trial in range(len(own))]
@@ -109,7 +110,8 @@ def shifted_responses(estimator: Any, cell: Cell, shifts: Array, feature: int) -
 def _rotated(brain: Trials, shifts: Array) -> Trials:
     """Rotate each trial, with its marks and seams."""
     brain = brain.alone()
-    data, flags = [], []
+    data = []
+    flags = []
     for trial, shift in enumerate(shifts):
         data.append(np.roll(brain[trial], shift, axis=1))
         own = brain.flags_of(trial)
