@@ -1,4 +1,8 @@
-"""Held-out scores of a ridge TRF, for many folds and alphas."""
+"""Held-out scores of a ridge TRF, for many folds and alphas.
+
+The sums X'X and X'y add up over rows. So a fold's training sums are those of all the data, less
+those of the rows that it leaves out, and the data are read only about twice.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,19 +38,26 @@ def make_folds(cv: Any, source: Trials, target: Trials, groups: Any) -> list[Fol
     """Split trials, the runs of a single recording, or its time points."""
     by_time = source.continuous or (len(source) == 1 and groups is None)
     units = source.segments()
-    if by_time and groups is None and (cv is None or isinstance(cv, Integral)):
-        by_time = len(scored_runs(source)) < max(2, int(cv or 0))
-        units = units if by_time else source.runs()
-        source, target = (source, target) if by_time else (source.cut(units), target.cut(units))
+    takes_default_splits = groups is None and (cv is None or isinstance(cv, Integral))
+    if by_time and takes_default_splits and len(scored_runs(source)) >= max(2, int(cv or 0)):
+        # The recording has runs enough to be split as trials are.
+        by_time = False
+        units = source.runs()
+        source = source.cut(units)
+        target = target.cut(units)
+
+    samples = np.arange(len(units))
+    if by_time:
+        samples = np.arange(source.lengths[0])
     folds: list[Fold] = []
-    samples = np.arange(source.lengths[0] if by_time else len(units))
     for train, test in split_samples(cv, source, target, groups, by_time=by_time):
-        parts = train, np.setdiff1d(samples, train)
-        rows = [_runs(part) if by_time else [units[i] for i in part.tolist()] for part in parts]
-        scored = (
-            [_runs(test)] if by_time else _test_rows(source.take(test), [units[i] for i in test])
-        )
-        folds.append(Fold(rows[0], rows[1], scored))
+        left_out = np.setdiff1d(samples, train)
+        if by_time:
+            folds.append(Fold(_runs(train), _runs(left_out), [_runs(test)]))
+        else:
+            scored = _test_rows(source.take(test), _take(units, test))
+            folds.append(Fold(_take(units, train), _take(units, left_out), scored))
+
     scattered = len(folds[0].test[0]) - len(source.stretches()) + 1
     if by_time and scattered > max(20, len(samples) / source.rate / 10):
         warn(
@@ -57,11 +68,16 @@ def make_folds(cv: Any, source: Trials, target: Trials, groups: Any) -> list[Fol
     return folds
 
 
+def _take(units: list[Segment], indices: Array) -> list[Segment]:
+    return [units[index] for index in indices.tolist()]
+
+
 def _test_rows(test: Trials, places: list[Segment]) -> list[list[Segment]]:
     """Return the unmarked rows of each run that ``score`` would use, by where its trial lies."""
     scored = []
     for index, start, stop in scored_runs(test):
-        trial, at = places[index][0], places[index][1] + start
+        trial, offset, _ = places[index]
+        at = offset + start
         run = test.cut([(index, start, stop)])
         scored.append([(trial, at + a, at + b) for _, a, b in run.stretches()])
     return scored
@@ -86,12 +102,16 @@ class FoldScorer:
         folds: list[Fold],
         groups: Array,
     ) -> None:
-        self.model, self.lags, self.folds, self.groups = model, lags, folds, groups
+        self.model = model
+        self.lags = lags
+        self.folds = folds
+        self.groups = groups
         self.training = Stretches(source, target, weights)
         # As in predict, a test row reads X wherever X itself is not marked.
         self.testing = Stretches(source.alone(), target, weights)
         rows = model._training_rows(self.training, lags)
-        self.n_rows, self.moments = _count(rows), self.training.moments(lags, rows)
+        self.n_rows = _count(rows)
+        self.moments = self.training.moments(lags, rows)
         self.whole = model._problem(self.moments, groups)
 
     def __call__(self, candidates: Array) -> Array:
@@ -116,7 +136,8 @@ class FoldScorer:
         left_out = self.model._training_rows(data, lags, fold.left_out)
         if not train:
             raise ValueError("A split of cv has no complete training row. Use longer blocks.")
-        n_train, n_out = _count(train), _count(left_out)
+        n_train = _count(train)
+        n_out = _count(left_out)
         # A bootstrap repeats trials, so that the two parts do not add up to the whole.
         if 0 < n_out <= n_train and n_train + n_out == self.n_rows:
             part = data.moments(lags, left_out, whole)
@@ -130,14 +151,19 @@ class FoldScorer:
 
     def _score(self, fold: Fold, pad: Array, coefs: Array) -> Array:
         n_candidates, n_columns, n_targets = coefs.shape
-        data, scores, total = self.testing, np.zeros((n_candidates, n_targets)), 0.0
+        data = self.testing
+        scores = np.zeros((n_candidates, n_targets))
+        total = 0.0
         for segments in map(data.locate, fold.test):
             truth = np.hstack([data.target[i][:, start:stop] for i, start, stop in segments])
             weights = None
+            share = 1.0
             if data.weights is not None:
                 weights = np.hstack([data.weights[i][start:stop] for i, start, stop in segments])
-            share = 1.0 if weights is None else weights.mean()
-            step, total = max(1, _PREDICTED_VALUES // truth.size), total + share
+                share = weights.mean()
+            total += share
+            # As many candidates as the memory allows are predicted in one convolution.
+            step = max(1, _PREDICTED_VALUES // truth.size)
             for at in range(0, n_candidates, step):
                 columns = coefs[at : at + step].transpose(1, 0, 2).reshape(n_columns, -1)
                 parts = [

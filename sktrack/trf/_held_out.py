@@ -26,8 +26,10 @@ def cross_validate(
 ) -> tuple[Array, Array]:
     """Predict each part from the others. Return r and the explained variance of each target."""
     pieces = _pieces(source, n_parts)
-    source, target = (replace(s.cut(pieces), form="sequence") for s in (source, target))
-    part_of, usable = np.arange(len(pieces)) % n_parts, target.unmarked()
+    source = replace(source.cut(pieces), form="sequence")
+    target = replace(target.cut(pieces), form="sequence")
+    part_of = np.arange(len(pieces)) % n_parts
+    usable = target.unmarked()
     n_rows = usable.lengths.sum()
     # Going through the first sample leaves exact zeros of a flat target.
     first = usable[0][:, :1].astype(float)
@@ -37,21 +39,26 @@ def cross_validate(
         training = np.flatnonzero(part_of != part)
         model.fit(source.take(training), target.take(training))
         for index in np.flatnonzero(part_of == part).tolist():
-            rows = slice(None) if (marks := target.marks(index)) is None else ~marks
+            rows: slice | Array = slice(None)
+            if target.marks(index) is not None:
+                rows = target.usable(index)
             guess = next(model._predictions(source.take([index]).alone()))[:, rows] - mean
             actual = target[index][:, rows] - mean
-            products = (guess, guess), (guess, actual), (actual, actual)
-            sums += [guess.sum(axis=1), *(np.einsum("ct,ct->c", *pair) for pair in products)]
+            sums[0] += guess.sum(axis=1)
+            sums[1] += np.einsum("ct,ct->c", guess, guess)
+            sums[2] += np.einsum("ct,ct->c", guess, actual)
+            sums[3] += np.einsum("ct,ct->c", actual, actual)
     return pooled_scores(sums, n_rows)
 
 
 def _pieces(trials: Trials, n_parts: int) -> list[Segment]:
     """Return the runs, or if they are too few to be dealt out, one piece of each per part."""
     runs = scored_runs(trials)
-    cuts = 1 if len(runs) >= n_parts else n_parts
-    return [
-        (index, int(rows[0]), int(rows[-1]) + 1)
-        for index, start, stop in runs
-        for rows in np.array_split(np.arange(start, stop), cuts)
-        if rows.size
-    ]
+    if len(runs) >= n_parts:
+        return runs
+    pieces = []
+    for index, start, stop in runs:
+        for rows in np.array_split(np.arange(start, stop), n_parts):
+            if rows.size:
+                pieces.append((index, int(rows[0]), int(rows[-1]) + 1))
+    return pieces

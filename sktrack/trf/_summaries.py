@@ -10,8 +10,8 @@ from scipy.signal import welch
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from .._core import Signals, also_named, check_number
-from .._input import check_paired, check_signals, check_unmarked, scored_runs
+from .._core import Array, Signals, also_named, check_number
+from .._input import Trials, check_paired, check_signals, check_unmarked, scored_runs
 from .._lagged import Lags, convolve, lags_between
 from ._base import BaseTRF
 from ._contribution import check_trf
@@ -118,10 +118,13 @@ def predicted_power(
     check_trf(trf, "trf")
     if trf.direction != "forward":
         raise ValueError("trf is a backward model, which predicts no response. Fit a forward one.")
-    kernels, source = of_model(trf, feature), check_signals(trf, X, reset=False)
-    index, picks = trf.channels_in_.index(feature or 0), pick_region(kernels.channels, region)
+    kernels = of_model(trf, feature)
+    source = check_signals(trf, X, reset=False)
+    index = trf.channels_in_.index(feature or 0)
+    picks = pick_region(kernels.channels, region)
     lags = Lags.at_times(trf.times_, trf.sfreq_, 1, backward=False)
-    weights, pad = lags.to_columns(kernels.values[picks, None]), trf.pad_values_[[index]]
+    weights = lags.to_columns(kernels.values[picks, None])
+    pad = trf.pad_values_[[index]]
     check_unmarked(source)
     stretches = source.unmarked()
     length = min(
@@ -142,7 +145,8 @@ def predicted_power(
 def _band_masks(bands: Mapping[str, Any], length: int, sfreq: float) -> dict[str, Any]:
     if not isinstance(bands, Mapping) or any(np.shape(band) != (2,) for band in bands.values()):
         raise ValueError(f"bands must be {{name: (low, high)}} in Hz, but is {bands!r}.")
-    freqs, masks = np.arange(length // 2 + 1) * sfreq / length, {}
+    freqs = np.arange(length // 2 + 1) * sfreq / length
+    masks = {}
     for name, (low, high) in bands.items():
         check_number(high, f"The upper edge of band {name!r}", above=low, at_most=sfreq / 2)
         masks[name] = (freqs >= low) & (freqs < high)
@@ -188,20 +192,33 @@ def fit_mismatched(estimator: BaseTRF, X: Signals, y: Signals, *, shift: float =
     check_trf(estimator)
     check_number(shift, "shift", above=0, at_most=1)
     model = clone(estimator)
-    pair = list(check_paired(model, X, y))
-    lags = lags_between(model.tmin, model.tmax, pair[0], model.direction)
-    pair = [signal.alone().cut(scored_runs(signal)) for signal in pair]
-    stimulus, reach = pair[lags.backward], max(lags.last, 0) - min(lags.first, 0)
-    shifts = np.round(stimulus.lengths * shift).astype(int)
-    if (close := np.flatnonzero(np.minimum(shifts, stimulus.lengths - shifts) <= reach)).size:
+    source, target = check_paired(model, X, y)
+    lags = lags_between(model.tmin, model.tmax, source, model.direction)
+    source = source.alone().cut(scored_runs(source))
+    target = target.alone().cut(scored_runs(target))
+
+    lengths = source.lengths
+    shifts = np.round(lengths * shift).astype(int)
+    reach = max(lags.last, 0) - min(lags.first, 0)
+    close = np.flatnonzero(np.minimum(shifts, lengths - shifts) <= reach)
+    if close.size:
         raise ValueError(
-            f"shift={shift:g} moves trial {close[0]}, of {stimulus.lengths[close[0]]} samples, by "
+            f"shift={shift:g} moves trial {close[0]}, of {lengths[close[0]]} samples, by "
             f"no more than the {reach} samples of the lags. Use longer trials, or a shift near 0.5."
         )
-    rotated = [np.roll(trial, n, axis=1) for trial, n in zip(stimulus, shifts, strict=True)]
-    flags = stimulus.flags and [
-        own if own is None else np.roll(own, n)
-        for own, n in zip(stimulus.flags, shifts, strict=True)
-    ]
-    pair[lags.backward] = replace(stimulus, data=rotated, flags=flags)
-    return model.fit(*pair)
+    if lags.backward:
+        return model.fit(source, rotated(target, shifts))
+    return model.fit(rotated(source, shifts), target)
+
+
+def rotated(signal: Trials, shifts: Array) -> Trials:
+    """Rotate each trial in time by its own number of samples, with its marks and seams."""
+    data = []
+    flags = []
+    for trial, shift in enumerate(shifts):
+        data.append(np.roll(signal[trial], shift, axis=1))
+        own = signal.flags_of(trial)
+        if own is not None:
+            own = np.roll(own, shift)
+        flags.append(own)
+    return replace(signal, data=data, flags=flags)

@@ -30,6 +30,7 @@ from ..._input import (
 )
 from ..._lagged import RidgeProblem
 from .._ridge import LaggedRidgeTRF, resolve_alpha
+from .._summaries import rotated
 from ._cells import Cell
 from ._fitting import fit_clone, input_of
 from ._penalty import fitted_problem
@@ -95,30 +96,16 @@ def shifted_responses(estimator: Any, cell: Cell, shifts: Array, feature: int) -
     responses = []
     for shift_of_trial in shifts:
         if trf.direction == "backward":
-            X = input_of(trf, _rotated(source, shift_of_trial))
+            X = input_of(trf, rotated(source.alone(), shift_of_trial))
             model = fit_clone(trf, X, input_of(trf, target.alone()), cell.sample_weight)
             predicted = as_target(model.predict(X), on_trials=True).unmarked()
             variance = np.concatenate([stretch[feature] for stretch in predicted]).var()
             responses.append(variance * model.patterns_[feature])
         else:
-            y = input_of(trf, _rotated(target, shift_of_trial))
+            y = input_of(trf, rotated(target.alone(), shift_of_trial))
             model = fit_clone(trf, input_of(trf, source.alone()), y, cell.sample_weight)
             responses.append(model.coef_[:, feature])
     return np.array(responses)
-
-
-def _rotated(brain: Trials, shifts: Array) -> Trials:
-    """Rotate each trial, with its marks and seams."""
-    brain = brain.alone()
-    data = []
-    flags = []
-    for trial, shift in enumerate(shifts):
-        data.append(np.roll(brain[trial], shift, axis=1))
-        own = brain.flags_of(trial)
-        if own is not None:
-            own = np.roll(own, shift)
-        flags.append(own)
-    return replace(brain, data=data, flags=flags)
 
 
 def _of_forward_ridge(
