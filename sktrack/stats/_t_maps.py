@@ -176,7 +176,8 @@ class Tfce:
         t = draws.t_map(0)
         observed = self._enhance(t)
         # Maps that are equal but for rounding tie.
-        p = 1 - np.searchsorted(null, observed - 1e-9 * observed.max()) / len(null)
+        n_below = np.searchsorted(null, observed - 1e-9 * observed.max())
+        p = (len(null) - n_below) / len(null)
 
         extremes = {"two-sided": np.abs(t), "greater": t, "less": -t}
         t_max = t[extremes[self.alternative].argmax()]

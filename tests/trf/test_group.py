@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sktrack import (
     BoostingTRF,
     GroupTRF,
+    InterpolateBads,
     LaggedRidgeTRF,
     LaggedRidgeTRFCV,
     TargetPipeline,
@@ -125,6 +126,26 @@ def test_steps_inside_equal_steps_before():
     assert not hasattr(found, "predict")
 
 
+def test_a_step_inside_may_read_bad_channels():
+    eeg, x = raws({0: [NAMES[2]]})[:2], list(X[:2])
+    inside = GroupTRF(TargetPipeline(RIDGE, InterpolateBads()), n_folds=4).fit(x, eeg)
+    before = GroupTRF(RIDGE, n_folds=4).fit(x, InterpolateBads().fit_transform(eeg))
+    assert inside.scores_.shape == (1, 6)
+    assert_allclose(inside.scores_, before.scores_)
+
+
+def test_scores_after_a_search_are_called_optimistic():
+    with pytest.warns(ValidityWarning, match="GridSearchCV in estimator has learned"):
+        GroupTRF(GridSearchCV(RIDGE, {"penalty": ["ridge"]}, cv=2), n_folds=2).fit(X[:2], Y[:2])
+
+
+def test_boosting_is_not_certain_of_the_lags_that_it_leaves_at_zero():
+    response = GroupTRF(BoostingTRF(-0.3, 0.3, 32), n_folds=3).fit(X[:6], Y[:6, 4:]).response()
+    unused = (response.mean == 0) & response.mean.any(axis=1, keepdims=True)
+    assert unused.any()
+    assert (response.standard_error[unused] > 0).all()
+
+
 def test_kernels_that_shrank_unequally_draw_a_warning():
     kept = np.arange(24) >= 4
     fixed = GroupTRF(clone(RIDGE).set_params(alpha=1e4), n_folds=0)
@@ -222,6 +243,8 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=message):
             group.fit(*arguments)
+    with pytest.raises(ValueError, match="Arrays carry no sampling rate"):
+        GroupTRF().fit(X, Y)
     with pytest.raises(TypeError, match="estimator must be"):
         GroupTRF(Ridge()).fit(X, Y)
     with pytest.raises(ValueError, match="too short to leave any out"):

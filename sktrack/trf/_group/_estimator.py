@@ -5,12 +5,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core import Array, Signals, check_count, parallel_map
-from ..._input import Trials, find_layer, forget_fit
+from ..._core import Array, Signals, check_count, parallel_map, warn
+from ..._input import Trials, find_layer, forget_fit, layers, steps_of
+from ...exceptions import ValidityWarning
 from .._base import BaseTRF
 from .._ridge_cv import LaggedRidgeTRFCV
 from ._assembly import Assembly
@@ -24,6 +25,20 @@ from ._shifts import label_stories
 
 def _is_trf(layer: Any) -> bool:
     return isinstance(layer, BaseTRF)
+
+
+def _warn_of_optimism(fitted: Any) -> None:
+    """Warn of parts that have learned from ``y``. The folds fit only the TRF again."""
+    searches = [layer for layer in layers(fitted) if hasattr(layer, "best_params_")]
+    steps = [step for step in steps_of(fitted) if not _is_trf(step)]
+    supervised = [step for step in steps if get_tags(step).target_tags.required]
+    for part in searches + supervised:
+        warn(
+            f"The {type(part).__name__} in estimator has learned from all of a listener's data, so "
+            "scores_ are too high and standard_error_ too low. Pass n_folds=0, and score it with "
+            "cross_val_score.",
+            ValidityWarning,
+        )
 
 
 def _has_no_steps(group: "GroupTRF") -> bool:
@@ -44,8 +59,8 @@ class GroupTRF(GroupResults, MetaEstimatorMixin, BaseEstimator):
     ----------
     estimator : TRF, optional
         A ``LaggedRidgeTRFCV``, ``LaggedRidgeTRF`` or ``BoostingTRF``, forward or backward. It may
-        end a Pipeline or a ``TargetPipeline``, whose steps are fitted to each listener. The default
-        is ``LaggedRidgeTRFCV()``, which takes its sampling rate from MNE objects.
+        end a Pipeline or a ``TargetPipeline``, whose steps are fitted once to each listener. The
+        default is ``LaggedRidgeTRFCV()``, which takes its sampling rate from MNE objects.
     n_folds : int
         The most folds per listener and condition, for the held-out scores and the standard errors.
         They hold whole trials if there are five or more, and otherwise pieces of trials. Each fold
@@ -147,6 +162,12 @@ class GroupTRF(GroupResults, MetaEstimatorMixin, BaseEstimator):
         backward = find_layer(estimator, _is_trf).direction == "backward"
         stimuli = [check_cell(estimator, cell, backward) for cell in design.cells(X, y)]
 
+        if self.estimator is None and stimuli[0].sfreq is None:
+            raise ValueError(
+                "Arrays carry no sampling rate, which the default estimator needs. Pass one that "
+                "has it: GroupTRF(LaggedRidgeTRFCV(tmin, tmax, sfreq))."
+            )
+
         shares_penalty = isinstance(trf_of(estimator), LaggedRidgeTRFCV)
         alpha = None
         estimators = [estimator] * len(stimuli)
@@ -168,6 +189,8 @@ class GroupTRF(GroupResults, MetaEstimatorMixin, BaseEstimator):
         fits = list(results)
         if not shares_penalty:
             warn_unless_comparable([fit.estimator for fit in fits])
+        if self.n_folds:
+            _warn_of_optimism(fits[0].estimator)
 
         self._gather(fits, design, X, y)
         self._remember(fits, design, stimuli)

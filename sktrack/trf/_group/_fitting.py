@@ -1,6 +1,6 @@
 """Fitting one cell, with its held-out scores and the standard error of its response.
 
-The cell's data are divided into folds, and the model is fitted again without each. The left-out
+The cell's data are divided into folds, and the TRF is fitted again without each. The left-out
 data give the scores. The spread of those fits gives the standard error, by the jackknife for groups
 of unequal size (Busing, Meijer and van der Leeden). With w the response from all the data, w_j that
 without fold j, and s_j that fold's share of the data:
@@ -22,6 +22,7 @@ from ..._input import (
     Trials,
     as_input,
     as_pair,
+    check_paired,
     check_quality,
     descend,
     run_scores,
@@ -89,6 +90,13 @@ def check_cell(estimator: Any, cell: Cell, backward: bool) -> Trials:
     return speech.alone()
 
 
+def prepare(estimator: Any, cell: Cell) -> tuple[Any, Trials, Trials]:
+    """Return a cell's fitted TRF, and its data as they come out of any steps before that."""
+    trf, X, y = descend(estimator, cell.X, cell.y)
+    source, target = check_paired(trf, *as_pair(X, y), reset=False)
+    return trf, source, target
+
+
 def fit_clone(estimator: Any, X: Signals, y: Signals, sample_weight: Array | None) -> Any:
     """Fit a clone, with weights for whichever part takes them."""
     return clone(estimator).fit(X, y, **weight_arguments(estimator, sample_weight))
@@ -113,10 +121,10 @@ def fit_cell(estimator: Any, cell: Cell, n_folds: int, alpha_is_relative: bool) 
 
 
 def _cross_validate(fitted: Any, cell: Cell, n_folds: int, alpha_is_relative: bool) -> CellFit:
-    trf = trf_of(fitted)
-    source, target, weights = weigh_samples(*as_pair(cell.X, cell.y), cell.sample_weight)
+    trf, source, target = prepare(fitted, cell)
+    source, target, weights = weigh_samples(source, target, cell.sample_weight)
     reach = max(trf.times_[-1], 0) - min(trf.times_[0], 0)
-    shortest = _SHORTEST_PIECE * (reach * (source.sfreq or trf.sfreq_) + 1)
+    shortest = _SHORTEST_PIECE * (reach * trf.sfreq_ + 1)
     folds = _make_folds(source, n_folds, shortest)
     amounts = np.array([_amount_of(source, weights, fold) for fold in folds])
     shares = amounts / amounts.sum()
@@ -125,11 +133,11 @@ def _cross_validate(fitted: Any, cell: Cell, n_folds: int, alpha_is_relative: bo
     scores = []
     score_weights = []
     for fold, share in zip(folds, shares, strict=True):
-        model = clone(fitted)
+        model = clone(trf)
         if alpha_is_relative:
-            trf_of(model).set_params(alpha=(1 - share) * trf.alpha)
+            model.set_params(alpha=(1 - share) * trf.alpha)
         model = _fit_without(model, source, target, cell.sample_weight, fold)
-        responses.append(trf_of(model).patterns_)
+        responses.append(model.patterns_)
         for piece in fold:
             for r in _score_piece(model, source, target, piece):
                 scores.append(r)
@@ -139,8 +147,9 @@ def _cross_validate(fitted: Any, cell: Cell, n_folds: int, alpha_is_relative: bo
     error = _jackknife(trf.patterns_, responses, shares)
     if not isinstance(trf, BaseRidgeTRF):
         # Boosting leaves a weak weight at exactly 0 in every fold, which would read as certainty.
-        typical = np.sqrt(np.mean(error**2, axis=2, keepdims=True))
-        error = np.where(error > 0, error, typical)
+        # So each lag's variance is averaged with that of the whole kernel.
+        pooled = np.mean(error**2, axis=2, keepdims=True)
+        error = np.sqrt((error**2 + pooled) / 2)
     return CellFit(cell.listener, cell.condition, fitted, mean_scores, error, len(folds))
 
 
@@ -203,9 +212,8 @@ def _score_piece(model: Any, source: Trials, target: Trials, piece: Segment) -> 
     """Return each target's correlation in a piece; or nothing, if too little of it is unmarked."""
     X = input_of(model, source.cut([piece]))
     y = input_of(model, target.cut([piece]))
-    trf, X, y = descend(model, X, y)
-    truth, predictions = trf.predict_beside(X, y)
-    metric = getattr(trf, "metric", "pearson")
+    truth, predictions = model.predict_beside(X, y)
+    metric = getattr(model, "metric", "pearson")
     return [r for _, r, _ in run_scores(truth, predictions, metric)]
 
 

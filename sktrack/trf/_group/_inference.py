@@ -28,8 +28,8 @@ from ..._input import Channels, Trials
 from ...stats import paired_tfce_test, tfce_test, two_sample_tfce_test
 from ._channels import brain_channels, positions, speech_channels
 from ._comparison import Comparison, combine
-from ._fitting import trf_of
-from ._shifts import draw_shifts, prepare, shifted_responses
+from ._fitting import prepare, trf_of
+from ._shifts import draw_shifts, shifted_responses
 
 if TYPE_CHECKING:
     from ._estimator import GroupTRF
@@ -96,7 +96,8 @@ class GroupTest:
         stories = np.concatenate(group._stories)
         lengths = []
         for cell, fitted in zip(group._design().cells(X, y), group.estimators_, strict=True):
-            _, source, _ = prepare(fitted, cell)
+            with cell.named_in_errors():
+                _, source, _ = prepare(fitted, cell)
             lengths += source.lengths.tolist()
         shifts = draw_shifts(stories, np.array(lengths), mean_trf, n_shifts, rng)
         needed: Any = self.comparison.weights.any(axis=0)  # (n_listeners, n_conditions)

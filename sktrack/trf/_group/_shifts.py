@@ -21,10 +21,7 @@ from scipy import fft
 from ..._core import Array
 from ..._input import (
     Trials,
-    as_pair,
     as_target,
-    check_paired,
-    descend,
     label_repeats,
     weigh_samples,
 )
@@ -32,7 +29,7 @@ from ..._lagged import RidgeProblem
 from .._ridge import LaggedRidgeTRF, resolve_alpha
 from .._summaries import rotated
 from ._cells import Cell
-from ._fitting import fit_clone, input_of
+from ._fitting import fit_clone, input_of, prepare
 from ._penalty import fitted_problem
 
 # A shift must clear the lags by this much, because speech resembles itself for a while.
@@ -54,14 +51,6 @@ def label_stories(stimuli: list[Trials]) -> list[Array]:
     labels = label_repeats(joined.cut([(trial, 0, shortest) for trial in range(len(joined))]))
     cell_ends = np.cumsum([len(own) for own in stimuli])
     return np.split(labels, cell_ends[:-1])
-
-
-def prepare(estimator: Any, cell: Cell) -> tuple[Any, Trials, Trials]:
-    """Return a cell's fitted TRF, and its data as they come out of any steps before that."""
-    with cell.named_in_errors():
-        trf, X, y = descend(estimator, cell.X, cell.y)
-        source, target = check_paired(trf, *as_pair(X, y), reset=False)
-    return trf, source, target
 
 
 def draw_shifts(
