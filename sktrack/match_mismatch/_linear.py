@@ -217,6 +217,7 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
             filtered = {each: self._project(each, trial, is_eeg=False) for each in set(streams)}
             speech = [filtered[stream] for stream in streams]
 
+            # Rotating the filtered EEG spares filtering it again for each shift.
             samples = shifted_samples(eeg.usable(trial), shifts[trial])
             step = max(1, _BLOCK_VALUES // brain.size)
             blocks = []

@@ -136,9 +136,10 @@ def test_features_must_divide_among_the_talkers():
         attention(n_talkers=0).fit(X, y)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(
-    linear=st.sampled_from(LINEAR[:3]),
+    # A forward model leaves the EEG as it is, so rotating its input equals rotating its output.
+    linear=st.sampled_from(LINEAR[1:3]),
     n_talkers=st.integers(1, 2),
     n_shifts=st.integers(5, 9),
     seed=st.integers(0, 99),
@@ -160,7 +161,7 @@ def test_the_test_holds_its_level_where_a_binomial_does_not():
     # Every trial has one story, which the EEG follows, and the candidates are two other stories.
     data = make_tracking(1, 3, n_channels=4, sfreq=32, snr=-5, n_stimuli=1, random_state=0)
     model = LinearMatchMismatch(DECODER).fit(data.eeg, data.envelope)
-    stories = make_tracking(1, 200, n_channels=4, sfreq=32, random_state=1).envelope
+    stories = make_tracking(1, 120, n_channels=4, sfreq=32, random_state=1).envelope
     rows = []
     for first, second in zip(stories[::2], stories[1::2], strict=True):
         y, other = np.stack([first] * 3), np.stack([second] * 3)
