@@ -39,16 +39,14 @@ _BLOCK_VALUES = 2**23
 
 
 def label_stories(stimuli: list[Trials]) -> list[Array]:
-    """Label each cell's trials, so that all trials which begin with the same speech go together."""
+    """Label each cell's trials, so that all trials of one story go together, in any listener."""
     data = []
     flags = []
     for own in stimuli:
         data += list(own.in_order_of(stimuli[0].channels))
         flags += [own.flags_of(trial) for trial in range(len(own))]
     joined = replace(stimuli[0], data=data, flags=flags, form="sequence")
-    # Listeners' recordings of one story may end at different points.
-    shortest = int(joined.lengths.min())
-    labels = label_repeats(joined.cut([(trial, 0, shortest) for trial in range(len(joined))]))
+    labels = label_repeats(joined)
     cell_ends = np.cumsum([len(own) for own in stimuli])
     return np.split(labels, cell_ends[:-1])
 
