@@ -150,7 +150,7 @@ class TRFDisplay:
             quantity = "Pattern"
         if info is None and brain.info is None:
             info = mne.create_info(list(brain.names or ()) or brain.count, trf.sfreq_, "eeg")
-        name, factor = unit or ("units of the data per unit of feature", 1.0)
+        name, factor = unit or ("data unit per feature unit", 1.0)
         label = f"{quantity}\n({name})"
 
         if isinstance(model, GroupTRF):
