@@ -58,6 +58,7 @@ from .stimuli import PauseShortener as PauseShortener
 from .stimuli import Reverberation as Reverberation
 from .stimuli import SpeechInNoise as SpeechInNoise
 from .trf import BoostingTRF as BoostingTRF
+from .trf import GroupTRF as GroupTRF
 from .trf import LaggedCCA as LaggedCCA
 from .trf import LaggedMatchedFilter as LaggedMatchedFilter
 from .trf import LaggedRidgeTRF as LaggedRidgeTRF

@@ -2,6 +2,7 @@ from ._boosting._estimator import BoostingTRF as BoostingTRF
 from ._cca import LaggedCCA as LaggedCCA
 from ._contribution import Contribution as Contribution
 from ._contribution import unique_contribution as unique_contribution
+from ._group._estimator import GroupTRF as GroupTRF
 from ._matched._estimator import LaggedMatchedFilter as LaggedMatchedFilter
 from ._peaks import TRFPeaks as TRFPeaks
 from ._regions import restrict_to_labels as restrict_to_labels

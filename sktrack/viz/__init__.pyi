@@ -1,3 +1,4 @@
+from ._attention import WindowAccuracyDisplay as WindowAccuracyDisplay
 from ._classification import BoundaryConfusionDisplay as BoundaryConfusionDisplay
 from ._classification import ListenerAccuracyDisplay as ListenerAccuracyDisplay
 from ._cross_condition import CrossConditionDisplay as CrossConditionDisplay
