@@ -22,6 +22,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from .._core import Array, Signals, correlate
 from .._input import (
+    FAULTS,
     Channels,
     TargetWrapper,
     Trials,
@@ -204,7 +205,10 @@ class LinearMatchMismatch(MetaEstimatorMixin, MatchMismatchTask):
     @property
     def withstands(self) -> tuple[str, ...]:
         """The faults of the EEG that do the linear model no harm, and so draw no warning."""
-        return tuple(getattr(find_layer(self.estimator, _is_linear), "withstands", ()))
+        model = find_layer(self.estimator, _is_linear)
+        if model is not self.estimator:
+            return FAULTS  # the model checks for itself, after any steps have cleaned the data
+        return tuple(getattr(model, "withstands", ()))
 
     def _evidence(
         self, eeg: Trials, streams: list[Trials], windows: Windows, runs: list[Run], shifts: Array

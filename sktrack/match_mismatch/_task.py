@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import WARN
 
 from .._core import Array, Signals, check_number, check_weights
 from .._input import (
@@ -36,7 +37,7 @@ TIE = 1e-9
 class MatchMismatchTask(BaseEstimator, ABC):
     """Scoring and attention decoding, for any model that can weigh candidates in a window."""
 
-    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": WARN}
     __metadata_request__predict: ClassVar = {"candidates": True}
     __metadata_request__decision_function: ClassVar = {"candidates": True}
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core import Array, Segment, check_number
-from .._input import Trials, label_repeats
+from .._input import Repeats, Trials, find_repeats
 
 # With fewer stimuli than this, a whole one is too much to give up.
 _ENOUGH_STIMULI = 5
@@ -25,7 +25,8 @@ def split_for_validation(
     if listeners.max() > 0:
         return _hold_out_units(segments, listeners, fraction, rng)
 
-    stimuli = label_repeats(speech)
+    repeats = find_repeats(speech)
+    stimuli = repeats.labels
     n_stimuli = stimuli.max() + 1
     if n_stimuli >= _ENOUGH_STIMULI:
         return _hold_out_units(segments, stimuli, fraction, rng)
@@ -35,7 +36,7 @@ def split_for_validation(
     if len(speech) == 1:
         needed = 2 * span
     if speech.lengths.min() >= needed:
-        return _hold_out_ends(segments, fraction, span)
+        return _hold_out_ends(repeats, fraction, span)
 
     if n_stimuli > 1:
         return _hold_out_units(segments, stimuli, fraction, rng)
@@ -66,14 +67,17 @@ def _hold_out_units(
 
 
 def _hold_out_ends(
-    segments: list[Segment], fraction: float, span: int
+    repeats: Repeats, fraction: float, span: int
 ) -> tuple[list[Segment], list[Segment]]:
     """Hold out the end of each trial, leaving at least ``span`` samples on either side."""
     training = []
     validation = []
-    for trial, _, n_times in segments:
-        n_held_out = max(round(fraction * n_times), span)
-        cut = max(n_times - n_held_out, span)
+    ends = repeats.starts + repeats.lengths
+    for trial, n_times in enumerate(repeats.lengths.tolist()):
+        # Repeats that were trimmed are cut at the same place of their stimulus.
+        same = repeats.labels == repeats.labels[trial]
+        n_held_out = max(round(fraction * repeats.lengths[same].min()), span)
+        cut = max(int(ends[same].min() - n_held_out - repeats.starts[trial]), span)
         training.append((trial, 0, cut))
         validation.append((trial, cut, n_times))
     return training, validation

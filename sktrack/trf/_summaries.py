@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .._core import Array, Signals, also_named, check_number
-from .._input import Trials, check_paired, check_signals, check_unmarked, scored_runs
+from .._input import Trials, check_paired, check_signals, check_unmarked, scored_runs, thawed
 from .._lagged import Lags, convolve, lags_between
 from ._base import BaseTRF
 from ._contribution import check_trf
@@ -56,6 +56,7 @@ def principal_component(
     >>> principal_component(kernels).time_course.round(6) + 0
     array([  0.,   5., -10.])
     """
+    trf = thawed(trf)
     if not isinstance(trf, BaseTRF) and not (hasattr(trf, "times") and hasattr(trf, "data")):
         raise TypeError(
             f"trf must be a fitted TRF, an Evoked or a source estimate, not {type(trf).__name__}."

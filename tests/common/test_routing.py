@@ -10,7 +10,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from sktrack.io import load_model, save_model
 
-from .running import cases
+from .running import cases, fitted
 
 
 def routed_weights(estimator):
@@ -26,7 +26,7 @@ def routed_weights(estimator):
 @cases(lambda case: has_fit_parameter(case.estimator, "sample_weight"))
 def test_weights_are_used_or_refused_as_the_user_says_and_else_draw_a_warning(case, tmp_path):
     with sklearn.config_context(enable_metadata_routing=True):
-        save_model(clone(case.estimator), tmp_path / "model.sktrack")
+        save_model(fitted(case), tmp_path / "model.sktrack")
         for silent in (clone(case.estimator), load_model(tmp_path / "model.sktrack")):
             weights, said = routed_weights(silent)
             assert weights is not None or "sample_weight" in said[0]

@@ -9,7 +9,14 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from sktrack import InterpolateBads, LaggedRidgeTRF, Listener, MarkArtifacts, Recording
+from sktrack import (
+    InterpolateBads,
+    LaggedRidgeTRF,
+    LinearMatchMismatch,
+    Listener,
+    MarkArtifacts,
+    Recording,
+)
 from sktrack._input import as_trials
 from sktrack.datasets import load_dtu, make_tracking
 from sktrack.exceptions import DataQualityWarning
@@ -122,6 +129,13 @@ def test_a_pipeline_with_faults_scores_as_clean_data_do():
     model = make_pipeline(MarkArtifacts(), InterpolateBads(), decoder)
     found = cross_val_score(model, raws(dirty), DATA.envelope, cv=2, error_score="raise")
     assert found.mean() > 0.9 * clean
+
+
+def test_a_wrapper_does_not_warn_of_what_its_own_steps_mark():
+    dirty = with_bursts(EEG, np.random.default_rng(0))
+    decoder = LaggedRidgeTRF(0, 0.25, 64, direction="backward")
+    task = LinearMatchMismatch(make_pipeline(MarkArtifacts(64), decoder))
+    assert task.fit(dirty[:4], DATA.envelope[:4]).score(dirty[4:], DATA.envelope[4:]) > 0.9
 
 
 def test_the_eeg_of_listeners_is_marked():

@@ -97,7 +97,9 @@ SHOW_ONE = {"CrossCondition", "GainCurve", "TRF", "TrackingVector"}
 
 
 def test_every_display_that_takes_labels_is_here():
-    assert {f"{name}Display" for name in (*DISPLAYS, "SRTPrediction")} == set(viz.__all__)
+    assert {f"{name}Display" for name in (*DISPLAYS, "SRTPrediction")} == {
+        name for name in viz.__all__ if name.endswith("Display")
+    }
 
 
 @pytest.mark.parametrize("name", DISPLAYS)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import WARN
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -112,7 +113,7 @@ class GroupTRF(GroupResults, MetaEstimatorMixin, BaseEstimator):
     ['listener', 'condition', 'feature', 'channel', 'score']
     """
 
-    __metadata_request__fit: ClassVar = {"groups": True, "conditions": True, "sample_weight": False}
+    __metadata_request__fit: ClassVar = {"groups": True, "conditions": True, "sample_weight": WARN}
 
     def __init__(
         self,
