@@ -4,6 +4,7 @@ import ast
 import shutil
 import subprocess
 import sys
+import tomllib
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -99,6 +100,17 @@ def test_light_estimators_load_no_heavy_library():
         "print({'torch', 'numba', 'matplotlib'} & set(sys.modules))"
     )
     assert python("-c", code).stdout.strip() == "set()"
+
+
+def test_ci_runs_at_the_oldest_versions_that_are_allowed():
+    project = Path(__file__).parents[1]
+    settings = tomllib.loads((project / "pyproject.toml").read_text(encoding="utf-8"))
+    allowed = dict(line.split(">=") for line in settings["project"]["dependencies"])
+    lines = (project / ".ci" / "oldest.txt").read_text(encoding="utf-8").splitlines()
+    pinned = dict(line.split("==") for line in lines if not line.startswith("#"))
+    assert pinned.keys() == allowed.keys()
+    for name, version in pinned.items():
+        assert version in (allowed[name], f"{allowed[name]}.0"), name
 
 
 def test_quickstart(tmp_path):

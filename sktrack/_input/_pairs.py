@@ -18,6 +18,10 @@ _LAYOUTS = {
     "speech": "X must be a list with one pair (eeg_trials, envelope_trials) per condition",
     "conditions": "X must be a list with a pair (reference, test) for each listener",
 }
+_SINGLE = {
+    "speech": "For one condition, pass [(eeg_trials, envelope_trials)]",
+    "conditions": "For a single listener pass [(reference, test)]",
+}
 
 
 class Pair(tuple[Any, Any]):
@@ -161,9 +165,7 @@ def read_pairs(X: Any, kind: Kind) -> list[Pair]:
     pairs = []
     for index, item in enumerate(items):
         if not isinstance(item, list | tuple | np.ndarray) or len(item) != 2:
-            raise TypeError(
-                f"{layout}, but item {index} is no pair. For a single one, pass [(first, second)]."
-            )
+            raise TypeError(f"{layout}, but item {index} is no pair. {_SINGLE[kind]}.")
         if not isinstance(item, Pair):
             item = Pair(item[0], item[1])
         if item.kind not in (None, kind):

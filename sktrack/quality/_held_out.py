@@ -57,7 +57,7 @@ class HeldOut:
         repeats = find_repeats(speech)
         #: A label for each trial. Excerpts that start at other places are other stimuli.
         places = np.column_stack([repeats.labels, np.round(repeats.starts / eeg.rate)])
-        self.stimuli = np.unique(places, axis=0, return_inverse=True)[1]
+        self.stimuli = np.unique(places, axis=0, return_inverse=True)[1].ravel()
         folds = _divide(eeg, repeats)
         self.folds = []
         for index, pieces in enumerate(folds):

@@ -139,7 +139,7 @@ def test_other_bad_channels_suit_steps_that_treat_each_recording_alone():
         raw.info["bads"] = [bad]
     steps = make_pipeline(BandPass(1, 8), TrialScaler()).fit(raws[:1])
     for raw in steps.transform(raws):
-        assert_allclose(raw.get_data("eeg", exclude="bads").std(axis=1), 1)
+        assert_allclose(raw.copy().pick("eeg", exclude="bads").get_data().std(axis=1), 1)
     model = LaggedRidgeTRF(0, 0.1, direction="backward")
     with pytest.raises(ValueError, match="put InterpolateBads first"):
         model.fit(raws, DATA[:3, 0])

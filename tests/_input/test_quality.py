@@ -14,11 +14,11 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import RidgeClassifier
 from sklearn.pipeline import make_pipeline
 
+import sktrack
 from sktrack import (
     AcrossChannels,
     AveragedTrialsClassifier,
     BandPass,
-    EEGNetClassifier,
     LaggedCCA,
     LaggedRidgeTRF,
     TrialScaler,
@@ -99,7 +99,8 @@ def test_gross_artefacts_are_named_until_they_are_marked(smooth):
 def test_gross_artefacts_in_epochs():
     X = np.random.default_rng(0).standard_normal((60, 4, 64))
     X[[7, 31], :2, 20:40] *= 40
-    network = EEGNetClassifier(max_epochs=1, kernel_length=8, second_kernel_length=4)
+    pytest.importorskip("torch")
+    network = sktrack.EEGNetClassifier(max_epochs=1, kernel_length=8, second_kernel_length=4)
     assert "trials 7 and 31" in the_warning(network.fit, X, np.arange(60) % 2)
 
 

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import sklearn
 from sklearn.base import clone
+from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -18,7 +19,10 @@ def routed_weights(estimator):
     router = make_pipeline(estimator).get_metadata_routing()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        routed = router.route_params(caller="fit", params={"sample_weight": np.ones(3)})
+        try:
+            routed = router.route_params(caller="fit", params={"sample_weight": np.ones(3)})
+        except UnsetMetadataPassedError as error:  # scikit-learn's own way of asking
+            return None, [str(error)]
     (step,) = routed.values()
     return step["fit"].get("sample_weight"), [str(w.message) for w in caught]
 

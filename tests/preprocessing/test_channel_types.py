@@ -48,6 +48,9 @@ def test_depth_contacts_are_rebuilt_from_their_own_shaft_or_stay_bad():
 
 
 @pytest.mark.parametrize("system", ["ctf151", "neuromag"])
+@pytest.mark.skipif(
+    not hasattr(mne.channels, "read_meg_canonical_info"), reason="needs a newer MNE"
+)
 def test_meg_without_head_points_recovers_a_smooth_field(system):
     info = mne.channels.read_meg_canonical_info(system)
     info = mne.pick_info(info, mne.pick_types(info, meg="mag", ref_meg=False)[:60])
