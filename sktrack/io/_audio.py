@@ -12,7 +12,10 @@ from numpy.typing import DTypeLike
 from .._core import Array, check_count, check_memory, check_option, warn
 from ..exceptions import DataQualityWarning
 
-_BLOCK, _MP3_FRAME = 2**18, 1152
+_BLOCK = 2**18
+_MP3_FRAME = 1152
+# The number of frames that libsndfile reports if the file does not state it.
+_UNKNOWN_LENGTH = 2**63 - 1
 # libsndfile reads most files that were cut off without complaint, and notes it only in its log.
 _SIZE_IN_LOG = r"(?m)^ *(?:data|SSND|riff|Data Size) *: (\d+) \(should be (\d+)"
 _CUT_IN_LOG = "does not match value from 'ds64'|lacks an end-of-stream bit|[Ff]ile .* truncated"
@@ -57,7 +60,7 @@ def read_audio(
     # Python's own open says more about a missing file than libsndfile's "System error".
     with path.open("rb") as stream:
         try:
-            with soundfile.SoundFile(stream) as file:
+            with _Sequential(stream) as file:
                 samples, rate = _read(file, channel, kind, path.name), float(file.samplerate)
                 if _is_cut_off(file, stream, samples.shape[-1]):
                     warn(
@@ -73,6 +76,17 @@ def read_audio(
             ) from None
 
 
+class _Sequential(soundfile.SoundFile):
+    """A file that is read from its start to its end.
+
+    soundfile otherwise seeks after each block. That makes an MP3's decoder forget its past, and
+    fails at the end of a FLAC of unknown length.
+    """
+
+    def seekable(self) -> bool:
+        return False
+
+
 def _is_cut_off(file: soundfile.SoundFile, stream: BinaryIO, n_read: int) -> bool:
     if file.format == "NIST":  # libsndfile ignores the count in its header
         stream.seek(0)
@@ -81,37 +95,69 @@ def _is_cut_off(file: soundfile.SoundFile, stream: BinaryIO, n_read: int) -> boo
     sizes = re.findall(_SIZE_IN_LOG, file.extra_info)
     if any(int(stated) > int(found) + 1 for stated, found in sizes):
         return True
-    # The length of an MP3 file without an index is an estimate.
-    slack = _MP3_FRAME + file.frames // 200 if file.format == "MP3" else 0
-    return n_read < file.frames - slack or bool(re.search(_CUT_IN_LOG, file.extra_info))
+    if re.search(_CUT_IN_LOG, file.extra_info):
+        return True
+    if file.frames == _UNKNOWN_LENGTH:
+        return False
+    slack = 0
+    if file.format == "MP3":  # without an index, its length is an estimate
+        slack = _MP3_FRAME + file.frames // 200
+    return n_read < file.frames - slack
 
 
 def _read(file: soundfile.SoundFile, channel: int | str, dtype: str, name: str) -> Array:
+    """Read in blocks, so that only the channels that are asked for are ever in memory."""
     if not isinstance(channel, str) and channel >= file.channels:
         raise ValueError(
             f"channel is {channel}, but {name} has {file.channels} channel(s), counted from 0."
         )
-    if not file.frames:
-        raise ValueError(f"{name} holds no samples.")
-    kept = file.channels if channel == "all" else 1
-    size = file.frames * kept * np.dtype(dtype).itemsize
-    check_memory(size * (1 + (kept > 1)), f"The sound that {name} announces", "Split the file.")
-    if channel == "all" or file.channels == 1:
-        samples = file.read(file.frames, dtype, always_2d=True).T
-        return np.ascontiguousarray(samples if channel == "all" else samples[0])
-    # In blocks, so that only the one channel is ever in memory.
-    samples, done = np.empty(file.frames, dtype), 0
+    n_kept = 1
+    if channel == "all":
+        n_kept = file.channels
+
+    def allocate(n_times: int) -> Array:
+        size = n_kept * n_times * np.dtype(dtype).itemsize
+        check_memory(size, f"The sound that {name} announces", "Split the file.")
+        return np.empty((n_kept, n_times), dtype)
+
+    if file.frames == _UNKNOWN_LENGTH:
+        samples = allocate(_BLOCK)
+    else:
+        samples = allocate(file.frames)
+    n_read = 0
     products = np.zeros((file.channels, file.channels))
-    while len(block := file.read(_BLOCK, dtype)):
-        samples[done : done + len(block)] = (
-            block.mean(axis=1) if channel == "mean" else block[:, channel]
-        )
-        products += block.T @ block
-        done += len(block)
+    while n_read < file.frames:
+        block = file.read(min(_BLOCK, file.frames - n_read), dtype, always_2d=True).T
+        if not block.size:
+            break
+        if channel == "mean" and file.channels > 1:
+            products += block @ block.T
+            block = block.mean(axis=0, keepdims=True)
+        elif not isinstance(channel, str):
+            block = block[[channel]]
+
+        stop = n_read + block.shape[1]
+        if stop > samples.shape[1]:
+            larger = allocate(2 * stop)
+            larger[:, :n_read] = samples[:, :n_read]
+            samples = larger
+        samples[:, n_read:stop] = block
+        n_read = stop
+
+    if not n_read:
+        raise ValueError(f"{name} holds no samples.")
+    _warn_if_channels_differ(products, name)
+    samples = np.ascontiguousarray(samples[:, :n_read])
+    if channel == "all":
+        return samples
+    return samples[0]
+
+
+def _warn_if_channels_differ(products: Array, name: str) -> None:
+    """Warn if two channels that were averaged correlate by less than 0.5."""
     norms = np.sqrt(products.diagonal())
-    if channel == "mean" and (products < 0.5 * np.outer(norms, norms)).any():
+    if (products < 0.5 * np.outer(norms, norms)).any():
         warn(
-            f"The {file.channels} channels of {name} hold different sounds, and were averaged. "
+            f"The {len(products)} channels of {name} hold different sounds, and were averaged. "
             "Pass channel=0 or channel=1 for one of them, or channel='all'."
         )
-    return samples[:done]

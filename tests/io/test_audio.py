@@ -74,3 +74,27 @@ def test_a_file_that_was_cut_off_warns_and_a_whole_one_does_not(tmp_path, kind):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.warns(UserWarning, match="cut off"):
         read_audio(path)
+
+
+def test_the_channels_of_an_mp3_have_no_seams_between_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr("sktrack.io._audio._BLOCK", 5000)
+    times = np.arange(44100) / 44100
+    both = 0.3 * np.sin(2 * np.pi * times[:, None] * [220, 330])
+    path = tmp_path / "a.mp3"
+    soundfile.write(path, both, 44100, bitrate_mode="CONSTANT", compression_level=0.9)
+    at_once = soundfile.read(path)[0].T
+    assert_allclose(read_audio(path, channel="all")[0], at_once, atol=1e-6)
+    assert_allclose(read_audio(path, channel=1)[0], at_once[1], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("channel", ["mean", "all", 1])
+def test_a_flac_that_was_streamed_states_no_length(tmp_path, monkeypatch, channel):
+    monkeypatch.setattr("sktrack.io._audio._BLOCK", 300)
+    path = tmp_path / "a.flac"
+    soundfile.write(path, np.c_[TONE, TONE / 2], 16000)
+    expected = read_audio(path, channel=channel)[0]
+    data = bytearray(path.read_bytes())
+    data[22:42] = bytes(20)  # the count of samples, and their checksum
+    path.write_bytes(data)
+    assert_array_equal(read_audio(path, channel=channel)[0], expected)
