@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+MAX_ROWS = 2**20  # as in Excel
 _LIMITS = {
     "bytes": 64_000_000,
     "bytes when unpacked": 128_000_000,
-    "rows": 2**20,  # as in Excel
+    "rows": MAX_ROWS,
     "columns": 2**14,
     "cells": 10_000_000,
     "values": 5_000_000,  # of JSON

@@ -125,7 +125,12 @@ def test_a_column_with_a_typo_is_reported(read):
     ("text", "message", "options", "starts"),
     [
         ('onset,word\n"1,250",a', "line 2: '1,250'.*decimal=", {"decimal": ","}, [1.25]),
-        ("onset;word\n0,5;a\n1.250;b", "line 3.*ambiguous", {"decimal": "."}, [0.5, 1.25]),
+        (
+            "onset;word\n0,5;a\n1.250;b",
+            "line 3.*ambiguous",
+            {"decimal": ",", "unit": "s"},
+            [0.5, 1250],
+        ),
         ("onset (ms);word\n850;a\n1.250;b", "ambiguous", {"decimal": ","}, [0.85, 1.25]),
         ("onset,word\n250,a\n600,b", "milliseconds", {"unit": "ms"}, [0.25, 0.6]),
         ("onset,word\n250.5,a\n600,b", "milliseconds", {"unit": "s"}, [250.5, 600]),

@@ -1,6 +1,5 @@
 """Files as aligners and annotation tools write them."""
 
-import json
 import warnings
 
 import numpy as np
@@ -11,16 +10,6 @@ from sktrack.io import read_annotations, read_scores, read_textgrid
 
 WORDS = [["once", 0.25, 0.55], ["time", 0.55, 0.8]]
 TIMED = [{"word": f" {word}", "start": start, "end": stop} for word, start, stop in WORDS]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(name, content, reader=read_annotations, **options):
-        content = content if isinstance(content, str | bytes) else json.dumps(content, indent=1)
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return reader(tmp_path / name, **options)
-
-    return read
 
 
 def rows(table):

@@ -11,10 +11,11 @@ import pandas as pd
 from ..._core import check_option, warn
 from .._text import PathLike
 from ._cells import Grid, Text
-from ._header import find_header, make_table, no_header, open_table
-from ._headerless import bare_times, known_layout
+from ._header import bids_table, find_header, make_table, no_header, open_table
+from ._headerless import bare_times, known_layout, near_layouts
+from ._layout import Layout
 from ._numbers import is_missing, parse_time
-from ._roles import SEGMENT, Given, Layout, any_table, bids_events, rank
+from ._roles import SEGMENT, Given, any_table, bids_events, rank
 from ._table import Table, key
 from ._times import ROLES, Units, intervals
 from ._transcripts import is_json, json_layout
@@ -58,7 +59,8 @@ def read_annotations(
     sheet : str or int, optional
         The sheet of a workbook, by name or counted from 0. Needed if several hold a table.
     sep, decimal, encoding : str, optional
-        The separator, the decimal mark and the encoding.
+        The separator, the decimal mark and the encoding. A decimal mark that you or the format
+        state is binding: with a point, ``31,32`` is text.
 
     Returns
     -------
@@ -114,21 +116,33 @@ def _recognise(source: Text | list[Grid], path: Path, given: Given, decimal: str
         if known := known or known_layout(source, decimal):
             named = {role: known.table.find(role, name) for role, name in given.items() if name}
             return replace(known, columns=known.columns | {k: str(v) for k, v in named.items()})
+    events = path.name.lower().endswith("events.tsv")
+    if events and (table := bids_table(source, "onset", decimal)):
+        return bids_events(table, given)
     found = find_header(source, path, lambda row: rank(row, given), numbered_columns=False)
     if found is None:
         if bare := bare_times(source, path, decimal):
             return bare
+        if given["start"]:
+            raise no_header(source, path, f"the column {given['start']!r}.")
+        _name_a_bad_line(source, path, decimal)
         usual = "a column such as 'onset'. Add a header row, or name your column with start=."
-        raise no_header(
-            source, path, f"the column {given['start']!r}." if given["start"] else usual
-        )
+        raise no_header(source, path, usual)
     grid, header, line = found
-    events = path.name.lower().endswith("events.tsv")
+    # A spreadsheet may have put a title above BIDS's header.
     bids = events and "onset" in map(key, header)
     table = make_table(path, grid, header, line, decimal, cased=bids)
     if bids and table.fitting("onset"):
         return bids_events(table, given)
     return any_table(table, given)
+
+
+def _name_a_bad_line(source: Text | list[Grid], path: Path, decimal: str | None) -> None:
+    """Raise the error of its format if a file has no header, and all but a line fit that format."""
+    for layout in near_layouts(source, path, decimal):
+        # Whether the times make sense does not depend on their unit.
+        any_unit = Units.of("s", None)
+        intervals(layout.table, layout.columns, any_unit, words=False)
 
 
 def _with_onsets(table: Table, columns: dict[str, str]) -> Table:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise, takewhile
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from .._limits import check_limit, read_bytes
 from .._text import decode_text
 from ._cells import NO_SEPARATOR, Cell, Grid, Text
 from ._numbers import parse_time
+from ._row_names import has_row_names, is_one_cell_wider
 from ._table import Table, key
 from ._workbook import sheet_grids
 
@@ -56,7 +58,50 @@ def find_header(
         return None
     grid, line = max(found, key=lambda pair: _fitness(pair[0], pair[1], rank))
     _warn_of_rows_above(path, grid, line)
-    return source.grid(str(grid.sep)) if isinstance(source, Text) else grid, grid.head()[line], line
+    return _with_all_rows(source, grid, line)
+
+
+def _with_all_rows(
+    source: Text | list[Grid], grid: Grid, line: int
+) -> tuple[Grid, list[Cell], int]:
+    header = grid.head()[line]
+    if not isinstance(source, Text):
+        return grid, header, line
+    whole = source.grid(str(grid.sep))
+    if has_row_names(source, whole, header, line):
+        header = ["", *header]
+    return whole, header, line
+
+
+def bids_table(source: Text | list[Grid], name: str, decimal: str | None) -> Table | None:
+    """Return the table of a file that has a column of BIDS in its first line, which is the header.
+
+    BIDS marks decimals with a point, and does not group digits.
+    """
+    if not isinstance(source, Text):
+        return None
+    for preview in source.previews():
+        if len(preview.lines) and name in map(key, preview.row(0)):
+            found = _with_all_rows(source, preview, int(preview.lines[0]))
+            table = make_table(source.path, *found, decimal or ".", cased=name == "onset")
+            return replace(table, grouping=decimal == ",")
+    return None
+
+
+def header_over_row_names(source: Text | list[Grid]) -> tuple[Grid, list[Cell], int] | None:
+    """Return the grid, header and line of a file whose first line leaves out the first column."""
+    if not isinstance(source, Text):
+        return None
+    for preview in source.previews():
+        if len(preview.lines) < 2:
+            continue
+        header = preview.row(0)
+        line = int(preview.lines[0])
+        if is_one_cell_wider(preview.keep(preview.lines > line), header):
+            header = ["", *header]
+        if header[0] == "":
+            return source.grid(str(preview.sep)), header, line
+    return None
 
 
 def no_header(source: Text | list[Grid], path: Path, missing: str) -> ValueError:
@@ -162,6 +207,6 @@ def _body(path: Path, grid: Grid, header: list[Cell], after: int) -> Grid:
         raise ValueError(
             f"{grid.where(path, body.lines[odd[0]])} has {len(row)} cells, {_some(row)}, but the "
             f"header has {len(header)}. Put quotes around cells that contain {grid.sep!r}, such as "
-            "numbers with a decimal comma."
+            "numbers with a decimal comma, or give each column a name."
         )
     return body

@@ -13,6 +13,8 @@ from ..._core import Array
 from ._cells import Cell
 
 MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‒‑‐﹣－", "-"))
+#: A number as programs write it.
+PLAIN_NUMBER = r"-?\d++(?:[.,]\d++)?(?:[eE][-+]?\d++)?"
 _MISSING = {"", "n/a", "na", "nan", "n.a.", "n.d.", "null", "none", "missing", "-", "–", "—", "."}
 _NUMBER = re.compile(
     r"'?(?P<sign>[-+]?) ?(?P<digits>\d+(?:[.,]\d+|[ '’]\d{3})*[.,]?|[.,]\d+)"

@@ -1,12 +1,12 @@
 """Which column holds the start, the label and so on, in any table and in the known kinds."""
 
 import re
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import replace
 
 from ..._core import warn
+from . import _elan
 from ._cells import Cell
+from ._layout import Layout
 from ._table import Table, key, same_name
 from ._times import UNIT_PATTERN
 
@@ -38,18 +38,7 @@ _USUAL = {
     ],
     "tier": ["tier( ?name)?"],
 }
-_ELAN_TIME = "(begin time|end time|duration) (ss msec|hh mm ss ms|msec|pal.*|ntsc.*)"
 _TIER = f"({SEGMENT}|utterance)s?"
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A table with the column of each role, and the unit and tier that its format prescribes."""
-
-    table: Table
-    columns: dict[str, str]
-    unit: str | None = None
-    tier: str = ""
 
 
 def rank(row: list[Cell], given: Given) -> int:
@@ -66,8 +55,18 @@ def rank(row: list[Cell], given: Given) -> int:
 
 def any_table(table: Table, given: Given) -> Layout:
     """Find the columns by their names, and by the rules of MFA or ELAN where those fit."""
-    if table.fitting(_ELAN_TIME) and not given["start"]:
-        table = _from_elan(table, given)
+    if not table.fitting(_elan.TIME_COLUMN) or given["start"]:
+        return _by_usual_names(table, given)
+    table = _elan.one_time_format(table)
+    tiers = _elan.tier_columns(table)
+    if len(tiers) == 1 and not given["label"] and not given["tier"]:
+        given = given | {"label": tiers[0]}
+    elif len(tiers) > 1 and not any(given.values()):
+        table = _elan.stack_tiers(table, tiers)
+    return _elan.by_file(_by_usual_names(table, given))
+
+
+def _by_usual_names(table: Table, given: Given) -> Layout:
     columns = _named(table, given)
     if "tier" not in columns and ("label" in columns or table.fitting("|".join(_USUAL["label"]))):
         table, columns = _with_type_as_tier(table, columns)
@@ -108,8 +107,7 @@ def bids_events(table: Table, given: Given) -> Layout:
             f"{table.path}: {count} event(s) have no {name}. They get an empty label, which "
             "features take for a pause. Pass label= to use another column."
         )
-    commas = any("," in str(cell) for cell in table.spellings(columns["start"]).distinct)
-    return Layout(replace(table, decimal=table.decimal or (None if commas else ".")), columns, "s")
+    return Layout(table, columns, "s")
 
 
 def _is_mfa(table: Table) -> bool:
@@ -137,19 +135,3 @@ def _with_type_as_tier(table: Table, columns: dict[str, str]) -> tuple[Table, di
                 tiers = [f"{who} - {tier}" for who, tier in zip(names, tiers, strict=True)]
         return replace(table, columns=table.columns | {name: tiers}), columns | {"tier": name}
     return table, columns
-
-
-def _from_elan(table: Table, given: Given) -> Table:
-    """Keep one format of the times, and turn a column per tier into a row per annotation."""
-    formats = ("ss msec", "hh mm ss ms", "msec")
-    best = next(filter(None, (table.fitting(f".* {f}") for f in formats)), None)
-    times = table.fitting(_ELAN_TIME)
-    table = table.without(set(times) - set(best or times))
-    tiers = list(table.without([*times, *table.fitting("file( path)?")]).columns)
-    if len(tiers) < 2 or any(given.values()) or table.fitting("tier( name)?|annotation|label"):
-        return table
-    texts = np.array([table.texts(name) for name in tiers], dtype=object)
-    which, rows = np.array(np.nonzero(texts != "")).tolist()
-    columns = {name: [own[k] for k in rows] for name, own in table.without(tiers).columns.items()}
-    columns |= {"tier": [tiers[k] for k in which], "label": texts[which, rows].tolist()}
-    return replace(table, columns=dict(columns), lines=[table.lines[k] for k in rows])

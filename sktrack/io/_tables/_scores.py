@@ -13,9 +13,15 @@ import pandas as pd
 from ..._core import Array, check_option, warn
 from .._limits import check_limit
 from .._text import PathLike
-from ._cells import Cell
-from ._header import find_header, make_table, no_header, open_table
-from ._numbers import parse_number
+from ._cells import Cell, Grid, Text
+from ._header import (
+    bids_table,
+    find_header,
+    header_over_row_names,
+    make_table,
+    no_header,
+    open_table,
+)
 from ._table import Table, key, mixed_units, same_name
 
 _PERSON = "subject|subj|sub|participant|listener|proefpersoon|proband|pp"
@@ -57,7 +63,8 @@ def read_scores(
         Return only this column, which must hold numbers.
     id_column : str, optional
         The column of the ids, if its name is not a usual one, such as ``subject``, ``listener``,
-        ``participant_id`` or ``id``.
+        ``participant_id`` or ``id``. Without one, R's row names are the ids, unless they are
+        numbers.
     by : str, optional
         For files with several rows per listener, the column that tells them apart, such as the
         condition. Its values become columns.
@@ -89,8 +96,10 @@ def read_scores(
     wanted = [
         getattr(listener, "id", listener) for listener in (() if listeners is None else listeners)
     ]
-    table = _find_table(Path(path).expanduser(), id_column, sheet, sep, decimal, encoding)
-    id_name = str(table.find("id_column", id_column, _USUAL))
+    path = Path(path).expanduser()
+    table, id_name = _find_table(open_table(path, sheet, sep, encoding), path, id_column, decimal)
+    if not table.lines:
+        warn(f"{path} has no rows below its header, so the table is empty.")
     by_name = table.find("by", by)
     table = _listener_rows(table, id_name, wanted)
     conditions = _conditions(table, by_name) if by_name else None
@@ -117,24 +126,31 @@ def read_scores(
 
 
 def _find_table(
-    path: Path,
-    id_column: str | None,
-    sheet: str | int | None,
-    sep: str | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> Table:
+    source: Text | list[Grid], path: Path, id_column: str | None, decimal: str | None
+) -> tuple[Table, str]:
+    """Return the table, and the name of its column of ids."""
+    if path.name.lower() == "participants.tsv" or path.match("phenotype/*.tsv"):
+        table = bids_table(source, "participant id", decimal)
+        if table is not None:
+            return table, str(table.find("id_column", id_column, ["participant id"]))
+
     def rank(row: list[Cell]) -> int:
         return any(_names_ids(cell, id_column) for cell in row)
 
-    source = open_table(path, sheet, sep, encoding)
-    if (found := find_header(source, path, rank, numbered_columns=True)) is None:
-        usual = "a column such as 'subject' or 'id'. Name yours with id_column=."
-        raise no_header(source, path, f"the column {id_column!r}." if id_column else usual)
-    table = make_table(path, *found, decimal)
-    if not table.lines:
-        warn(f"{path} has no rows below its header, so the table is empty.")
-    return table
+    found = find_header(source, path, rank, numbered_columns=True)
+    if found is not None:
+        table = make_table(path, *found, decimal)
+        return table, str(table.find("id_column", id_column, _USUAL))
+    if id_column:
+        raise no_header(source, path, f"the column {id_column!r}.")
+
+    found = header_over_row_names(source)
+    if found is not None:
+        table = make_table(path, *found, decimal)
+        # Numbers there count the rows, and the order of the rows must never matter.
+        if "column_1" in table.columns and not table.is_numeric("column_1"):
+            return table, "column_1"
+    raise no_header(source, path, "a column such as 'subject' or 'id'. Name yours with id_column=.")
 
 
 def _scores_of(table: Table, name: str) -> Array:
@@ -148,7 +164,7 @@ def _conditions(table: Table, name: str) -> list[Any]:
     """Return numbers if all are, and otherwise text, in which "none" is a condition too."""
     if "" in (texts := table.texts(name)):
         raise ValueError(f"{table.where(texts.index(''))}: the row has no {name!r}. Fill it in.")
-    numeric = all(map(parse_number, table.spellings(name).distinct))
+    numeric = all(map(table.number, table.spellings(name).distinct))
     return list(table.values(name)) if numeric else texts
 
 

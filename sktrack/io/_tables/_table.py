@@ -15,6 +15,7 @@ from ._cells import Cell, Grid
 from ._numbers import MINUS_SIGNS, Spellings, Written, is_missing, parse_number, settle_mark
 
 _DIGIT = re.compile(r"\d")
+_GROUPED = re.compile(r"\d[, '’]\d")
 
 
 def key(name: Cell) -> str:
@@ -37,7 +38,10 @@ class Table:
     lines: Sequence[int]
     path: Path
     grid: Grid
+    #: The decimal mark that the caller or the format states. A cell with the other is no number.
     decimal: str | None
+    #: Whether digits may be grouped. Where they may not, 100,200 is a list.
+    grouping: bool = True
 
     def where(self, row: int) -> str:
         """Name a row, counted from 0, in a message."""
@@ -103,6 +107,20 @@ class Table:
     def _spellings(self) -> dict[str, Spellings]:
         return {}
 
+    def number(
+        self, cell: Cell, parse: Callable[[Cell], Written | None] = parse_number
+    ) -> Written | None:
+        """Read a cell, or return None if it is no number under the rules of this table."""
+        number = parse(cell)
+        # A workbook's own numbers and clock times can be read in only one way.
+        if number is None or not isinstance(cell, str) or ":" in cell:
+            return number
+        if self.decimal is not None and number.mark not in (None, self.decimal):
+            return None
+        if not self.grouping and _GROUPED.search(cell):
+            return None
+        return number
+
     def numbers(
         self,
         column: str,
@@ -115,19 +133,27 @@ class Table:
         In a column that is ``often_whole``, 1.250 needs proof that its point marks decimals.
         """
         spellings = self.spellings(column)
-        written = {shape: parse(shape) for shape in spellings.distinct}
+        written = {shape: self.number(shape, parse) for shape in spellings.distinct}
         marks: dict[str | None, str] = {None: "."}
         for shape, number in written.items():
             if number is None and not is_missing(spellings.first(shape)):
-                raise ValueError(
-                    f"{self.where(spellings.index(shape))}: column {column!r} has "
-                    f"{str(spellings.first(shape))[:80]!r}, which is not a number. Correct the "
-                    "cell, or remove the row."
-                )
+                raise self._not_a_number(column, shape)
         for shape, number in written.items():
             if number and number.doubt not in marks:
                 marks[number.doubt] = self.decimal or self._mark(column, shape, often_whole)
         return spellings.convert(written, marks, parse)
+
+    def _not_a_number(self, column: str, shape: Cell) -> ValueError:
+        spellings = self.spellings(column)
+        advice = "Correct the cell, or remove the row."
+        otherwise = parse_number(shape)
+        if otherwise is not None and (otherwise.mark or otherwise.doubt):
+            mark = otherwise.mark or otherwise.doubt
+            advice = f"Correct the cell, or pass decimal={mark!r} if that marks the decimals."
+        return ValueError(
+            f"{self.where(spellings.index(shape))}: column {column!r} has "
+            f"{str(spellings.first(shape))[:80]!r}, which is not a number. {advice}"
+        )
 
     def _mark(self, column: str, shape: Cell, often_whole: bool) -> str:
         spellings = self.spellings(column)
@@ -148,7 +174,7 @@ class Table:
 
     def is_numeric(self, column: str) -> bool:
         """Tell whether a column holds nothing but numbers and gaps."""
-        return all(is_missing(s) or parse_number(s) for s in self.spellings(column).distinct)
+        return all(is_missing(s) or self.number(s) for s in self.spellings(column).distinct)
 
     def is_empty(self, column: str) -> bool:
         """Tell whether a column holds nothing but n/a and empty cells."""
@@ -164,10 +190,10 @@ class Table:
             warn(f"{self.path}: column {column!r} is read as text, because {problem}.")
             return self.texts(column)
         with_digits = [shape for shape in spellings.distinct if _DIGIT.search(str(shape))]
-        if numbers := list(filter(parse_number, with_digits)):
+        if numbers := list(filter(self.number, with_digits)):
             counts = Counter(spellings.shapes)
             n_numbers = sum(counts[shape] for shape in numbers)
-            odd = [s for s in counts if not is_missing(s) and not parse_number(s)]
+            odd = [s for s in counts if not is_missing(s) and not self.number(s)]
             if n_numbers > sum(counts[s] for s in odd) or set(odd) <= set(with_digits):
                 warn(
                     f"{self.where(spellings.index(odd[0]))}: column {column!r} is read as text, "

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from .._json import parse_json
-from .._limits import check_limit
+from .._limits import MAX_ROWS, check_limit
 from ._cells import Cell, Grid
 from ._header import make_table
-from ._roles import Layout
+from ._layout import Layout
 
 Entry = dict[str, Any]
 
@@ -28,12 +29,13 @@ def json_layout(text: str, path: Path) -> Layout:
     check_limit(path, sum(map(text.count, ",[{")), "values")
     document = parse_json(text, path)
     try:
-        entries = list(_entries(document, path))
+        entries = list(islice(_entries(document, path), MAX_ROWS + 1))
     except (AttributeError, LookupError, TypeError, OverflowError) as error:
         raise ValueError(
             f"{path} is not laid out as Whisper, Gentle or MFA write it ({type(error).__name__}: "
             f"{error}). Save the words as CSV, with the columns word, start and end."
         ) from None
+    check_limit(path, len(entries), "rows")
     header = list(dict.fromkeys([*_ROLES, *(name for entry in entries for name in entry)]))
     check_limit(path, len(header) * len(entries), "cells")
     rows = {n: [_cell(entry.get(name)) for name in header] for n, entry in enumerate(entries, 1)}
@@ -64,42 +66,96 @@ def _entries(document: Any, path: Path) -> Iterator[Entry]:
                 yield {"tier": name, "label": entry[-1], "start": entry[0], "stop": entry[-2]}
         return
     words = _words(document, path)
-    for word in words:
-        times = word.get("timestamp") or {0: word.get("start"), 1: word.get("end")}
-        others = {
-            k: v for k, v in word.items() if k not in _USED and not isinstance(v, list | dict)
-        }
-        label = word["word"] if "word" in word else word["text"]
-        yield others | {"tier": "words", "label": label, "start": times[0], "stop": times[1]}
+    yield from _join_pieces([_word_entry(word) for word in words])
     for word in words:
         yield from _phones(word)
 
 
+def _word_entry(word: Entry) -> Entry:
+    """Return a word's row, with its label as it is written and with its other plain values."""
+    entry = {}
+    for name, value in word.items():
+        if name not in _USED and not isinstance(value, list | dict):
+            entry[name] = value
+    if "word" in word:
+        label = word["word"]
+    else:
+        label = word["text"]
+    times = word.get("timestamp") or (word.get("start"), word.get("end"))
+    return entry | {"tier": "words", "label": label, "start": times[0], "stop": times[1]}
+
+
+def _join_pieces(entries: list[Entry]) -> list[Entry]:
+    """Join Whisper's pieces: it begins each word with a space, as in " o" and "'clock"."""
+    labels = [entry["label"] for entry in entries]
+    if not all(isinstance(label, str) for label in labels):
+        return entries
+    # WhisperX strips the spaces, and Chinese has none.
+    n_spaced = sum(label.startswith(" ") and not label.isspace() for label in labels)
+    if n_spaced <= len(labels) / 4:
+        return entries
+
+    words = entries[:1]
+    for piece in entries[1:]:
+        word = words[-1]
+        is_timed = _cell(word["start"]) != "" and _cell(piece["stop"]) != ""
+        if not is_timed or not re.fullmatch(r"\S\S", word["label"][-1:] + piece["label"][:1]):
+            words.append(piece)
+            continue
+        word["label"] += piece["label"]
+        word["stop"] = piece["stop"]
+        if word.get("probability") is not None and piece.get("probability") is not None:
+            word["probability"] = min(word["probability"], piece["probability"])
+    return words
+
+
 def _words(document: Any, path: Path) -> list[Entry]:
-    items = document
-    if isinstance(document, dict):
-        name = next(
-            (k for k in ("words", "word_segments", "segments", "chunks") if k in document), ""
-        )
-        if not name:
-            kind = "whisper.cpp's JSON" if "transcription" in document else "JSON of another kind"
-            raise ValueError(
-                f"{path} is {kind}, with the keys {list(document)[:8]}, which is not read here. "
-                "Save the words as CSV, with the columns word, start and end."
-            )
-        items = document[name] or document.get("segments") or []
+    """Return the words of a document, wherever it keeps them."""
+    name, items = _main_list(document, path)
     if all("word" in item for item in items):
         return list(items)
     if any("words" in item for item in items):
-        # A segment that could not be aligned has no words, and is reported like an untimed one.
-        spoken = (item for item in items if item.get("words") or item.get("text", "").strip())
-        return [word for item in spoken for word in item.get("words") or [{"word": item["text"]}]]
-    if any("timestamp" not in item or len(item["text"].split()) > 1 for item in items):
+        return _words_of_segments(items)
+
+    # The items call their text "text", as segments do.
+    if name in ("words", "word_segments"):
+        return list(items)
+    single_words = all(len(item["text"].split()) <= 1 for item in items)
+    if single_words and (name != "segments" or all("timestamp" in item for item in items)):
+        return list(items)
+    raise ValueError(
+        f"{path} has the times of segments, but not of words. Transcribe again with word "
+        "timestamps, as by whisper --word_timestamps True."
+    )
+
+
+def _main_list(document: Any, path: Path) -> tuple[str, Any]:
+    """Return the key and the items of the list that holds the words or the segments."""
+    if not isinstance(document, dict):
+        return "", document
+    names = [name for name in ("words", "word_segments", "segments", "chunks") if name in document]
+    if not names:
+        kind = "JSON of another kind"
+        if "transcription" in document:
+            kind = "whisper.cpp's JSON"
         raise ValueError(
-            f"{path} has the times of segments, but not of words. Transcribe again with word "
-            "timestamps, as by whisper --word_timestamps True."
+            f"{path} is {kind}, with the keys {list(document)[:8]}, which is not read here. "
+            "Save the words as CSV, with the columns word, start and end."
         )
-    return list(items)
+    if document[names[0]]:
+        return names[0], document[names[0]]
+    return "segments", document.get("segments") or []
+
+
+def _words_of_segments(segments: list[Entry]) -> list[Entry]:
+    words = []
+    for segment in segments:
+        if segment.get("words"):
+            words += segment["words"]
+        elif segment.get("text", "").strip():
+            # It could not be aligned, and is reported like a word without a time.
+            words.append({"word": segment["text"]})
+    return words
 
 
 def _phones(word: Entry) -> Iterator[Entry]:
