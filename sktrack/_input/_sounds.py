@@ -1,21 +1,37 @@
 """Stimuli as input: sounds, and the tables that annotate them."""
 
 import os
+from collections.abc import Iterable
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
 
-from .._core import Signals, warn
+from .._core import Array, Signals, warn
+from ..exceptions import DataQualityWarning
 from ._checks import resolve_sfreq
 from ._convert import as_trials
 from ._output import SignalTransformer
 from ._trials import Trials, is_sequence
 
+_STRETCH = 1024  # samples
+# Within one fit_transform, the arguments that were checked for magnitudes.
+_checked_names: ContextVar[set[str] | None] = ContextVar("checked_names", default=None)
+
 
 class SoundTransformer(SignalTransformer):
     """A transformer of sounds, which works without ``fit`` unless a subclass says otherwise."""
+
+    def fit_transform(self, X: Signals, y: Any = None, **params: Any) -> Any:
+        """Fit on sounds, and transform them."""
+        # Both steps read the sounds, but one warning about them is enough.
+        before = _checked_names.set(set())
+        try:
+            return super().fit_transform(X, y, **params)
+        finally:
+            _checked_names.reset(before)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -72,7 +88,39 @@ def as_sounds(data: Signals, sfreq: float | None, name: str = "X") -> Trials:
         raise ValueError(
             f"sfreq is {sounds.rate:g} Hz, too low for a sound. Pass the rate of the audio in Hz."
         )
+    _warn_of_magnitudes(sounds, name)
     return sounds
+
+
+def _warn_of_magnitudes(sounds: Iterable[Array], name: str) -> None:
+    """Warn once if sounds that should be waveforms are envelopes, or were rectified."""
+    checked = _checked_names.get()
+    if checked is not None:
+        if name in checked:
+            return
+        checked.add(name)
+    found = [index for index, sound in enumerate(sounds) if _holds_magnitudes(sound.ravel())]
+    if found:
+        warn(
+            f"{name} has no negative sample in sound(s) {found[:10]}, so it looks like an envelope "
+            "or a rectified wave. A waveform is needed here: pass the samples as "
+            "sktrack.io.read_audio gives them. If they are unsigned, subtract their mean.",
+            DataQualityWarning,
+        )
+
+
+def _holds_magnitudes(samples: Array) -> bool:
+    if not samples.size or samples.min() < 0:
+        return False
+
+    # Clicks have no negative sample either, but they fill no stretch of the sound.
+    sounding = samples > samples.min() + 0.01 * np.ptp(samples)
+    stretches = np.array_split(sounding, max(len(samples) // _STRETCH, 1))
+    if max(map(np.mean, stretches)) < 0.25:
+        return False
+
+    # Silence, and pulses of any width, have only a few levels.
+    return len(np.unique(samples[sounding][:1_000_000])) > 8
 
 
 def _has_rate(item: Any) -> bool:
