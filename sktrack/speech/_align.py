@@ -1,27 +1,50 @@
 """Forced alignment of English speech with pocketsphinx."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.signal import resample_poly
 
-from .._core import Array, check_number, require
-from .._input import as_floats
-from ._transcript import look_up
+from .._core import Array, check_number, check_option, require, warn
+from ._grammar import Grammar, SpokenWord, is_known
+from ._transcript import WrittenWord, plain, split_transcript
+from ._waveform import MODEL_RATE, as_mono, is_silent, normalized
 
-_RATE = 16_000  # of the acoustic model
-_HOP, _WINDOW = 160, 410  # of its frames, in samples
+# The step and the length of the acoustic model's frames, in samples.
+_HOP = 160
+_WINDOW = 410
 # Aligning phones takes memory for frames times phones, so long sounds are cut between words.
 _MAX_FRAMES = 2000
 
 
-class _Segment(NamedTuple):
+@dataclass(frozen=True)
+class _Segment:
+    """A word or a phone, from its first frame up to but not including ``stop``."""
+
     label: str
     start: int
     stop: int
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """A stretch of the sound that begins at frame ``offset``, and the entries said in it."""
+
+    offset: int
+    samples: Array
+    entries: list[str]
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """A spoken word with its phones."""
+
+    word: SpokenWord
+    phones: list[_Segment]
 
 
 def align(
@@ -30,12 +53,14 @@ def align(
     text: str | Sequence[str],
     *,
     pronunciations: Mapping[str, str] | None = None,
+    spell_out: bool = False,
 ) -> pd.DataFrame:
     """Find the words and phones of an English recording in time, given its transcript.
 
     This uses pocketsphinx (the extra ``align``) with its model of American English, in steps of
-    10 ms. A word that the dictionary lacks is named in a warning. It gets its place in time, and
-    the single phone ``spn``.
+    10 ms. Numbers, symbols and abbreviations may be written as usual. Where they can be read in
+    several ways, as 1462 can, the audio decides. A word that the dictionary lacks is named in a
+    warning. It gets its place in time, and the single phone ``spn``.
 
     Parameters
     ----------
@@ -44,9 +69,13 @@ def align(
     sfreq : float
         Its rate in Hz.
     text : str or list of str
-        All that is said, with numbers spelled out. Letter case and punctuation are ignored.
+        All that is said, as from :func:`transcribe` or from a book. Punctuation is ignored, and
+        so are notes in brackets, such as ``[Music]``.
     pronunciations : dict, optional
         ARPAbet for words that the dictionary lacks or has wrong, as in ``{"mainz": "M AY N T S"}``.
+    spell_out : bool
+        Give a row to each word that is said: ``fourteen``, ``sixty`` and ``two`` in place of one
+        row ``1462``.
 
     Returns
     -------
@@ -55,6 +84,10 @@ def align(
         :func:`sktrack.io.read_textgrid`. The tiers ``words`` (in lower case) and ``phones``
         (ARPAbet without stress) cover the whole sound. Pauses have an empty label.
 
+    See Also
+    --------
+    transcribe : The text of a recording that has no transcript.
+
     Examples
     --------
     >>> from sktrack import io, speech
@@ -62,44 +95,63 @@ def align(
     >>> table = speech.align(audio, sfreq, "In being comparatively modern.")  # doctest: +SKIP
     """
     sfreq = check_number(sfreq, "sfreq", at_least=4000)
-    sound = _mono(audio)
-    # The default beams lose the path in long recordings and after unknown words.
-    beams = dict.fromkeys(("beam", "wbeam", "pbeam"), 1e-100)
-    sphinx = require("pocketsphinx", "align")
-    decoder = sphinx.Decoder(samprate=_RATE, lm=None, bestpath=False, loglevel="FATAL", **beams)
-    words, entries, unknown = look_up(decoder, text, pronunciations or {})
+    check_option(spell_out, "spell_out", (True, False))
+    sound = as_mono(audio, sfreq)
+    if is_silent(sound):
+        raise ValueError("audio is silent. Pass a recording of the text.")
+    own = {plain(word): phones for word, phones in (pronunciations or {}).items()}
 
-    spoken, phones = [], []
-    for offset, samples, part in _pieces(decoder, _to_pcm(sound, sfreq), entries):
-        for word, parts in _align_phones(decoder, samples, part, offset):
-            phones += [_Segment("spn", word.start, word.stop)] if word.label in unknown else parts
-            spoken.append(word)
-    spoken = [word._replace(label=label) for word, label in zip(spoken, words, strict=True)]
+    decoder = _make_decoder()
+    written = split_transcript(text, partial(is_known, decoder), own)
+    placed = _place(decoder, _to_pcm(sound, sfreq), Grammar(decoder, written, own))
+    placed = _merge_guesses(placed)
+
+    words = _word_segments(placed, written, spell_out)
+    phones = [phone for word in placed for phone in word.phones]
     duration = len(sound) / sfreq
-    rows = [*_tier("words", spoken, duration), *_tier("phones", phones, duration)]
+    rows = [*_tier("words", words, duration), *_tier("phones", phones, duration)]
     return pd.DataFrame(rows, columns=["tier", "label", "start", "stop"])
 
 
-def _mono(audio: Any) -> Array:
-    sound = as_floats(audio, "audio")
-    if sound.ndim == 2 and 0 < min(sound.shape) <= 8:
-        sound = sound.mean(axis=int(np.argmin(sound.shape)))
-    if sound.ndim != 1:
-        raise ValueError(f"audio has shape {sound.shape}. Pass one sound, (n_times,).")
-    if not np.isfinite(sound).all():
-        raise ValueError("audio contains NaN or infinity. Replace those samples.")
-    if not sound.size or not np.ptp(sound):
-        raise ValueError("audio is silent. Pass a recording of the text.")
-    return sound
+def _make_decoder() -> Any:
+    sphinx = require("pocketsphinx", "align")
+    # The default beams lose the path in long recordings and after unknown words.
+    beams = dict.fromkeys(("beam", "wbeam", "pbeam"), 1e-100)
+    return sphinx.Decoder(samprate=MODEL_RATE, lm=None, bestpath=False, loglevel="FATAL", **beams)
 
 
 def _to_pcm(sound: Array, sfreq: float) -> Array:
-    ratio = Fraction(_RATE / sfreq).limit_denominator(10_000)
-    sound = resample_poly(sound - sound.mean(), ratio.numerator, ratio.denominator)
-    sound *= 30_000 / np.abs(sound).max()
+    sound = normalized(sound, sfreq)
+    sound *= 30_000
     # Centre each frame on the 10 ms that it stands for. Otherwise all times are 8 ms early.
     sound = np.pad(sound, ((_WINDOW - _HOP) // 2, 0))
     return np.rint(sound).astype(np.int16)
+
+
+def _place(decoder: Any, samples: Array, grammar: Grammar) -> list[_Placed]:
+    """Choose the words that are said, then align their phones piece by piece."""
+    spoken = grammar.only_path
+    if spoken is not None and len(samples) <= _MAX_FRAMES * _HOP:
+        pieces = [_Piece(0, samples, [word.entry for word in spoken])]
+    else:
+        grammar.activate()
+        found = _decode_words(decoder, samples)
+        spoken = grammar.spoken_words([segment.label for segment in found])
+        if spoken is None:
+            raise _not_aligned(samples)
+        pieces = list(_pieces(samples, found, [word.entry for word in spoken]))
+
+    phones = []
+    for piece in pieces:
+        phones += _align_phones(decoder, piece)
+    return [_Placed(*pair) for pair in zip(spoken, phones, strict=True)]
+
+
+def _not_aligned(samples: Array) -> ValueError:
+    return ValueError(
+        f"The words of text could not be aligned with {len(samples) / MODEL_RATE:.1f} s of audio. "
+        "Check sfreq, and that text is what is said."
+    )
 
 
 def _decode(decoder: Any, samples: Array) -> None:
@@ -112,48 +164,89 @@ def _is_word(entry: str) -> bool:
     return not entry.startswith(("<", "[", "("))
 
 
-def _align_words(decoder: Any, samples: Array, entries: list[str]) -> list[_Segment]:
-    decoder.set_align_text(" ".join(entries))
+def _decode_words(decoder: Any, samples: Array) -> list[_Segment]:
     _decode(decoder, samples)
-    found = [s for s in decoder.seg() or () if _is_word(s.word)]
-    if len(found) != len(entries):
-        raise ValueError(
-            f"The {len(entries)} words of text could not be aligned with "
-            f"{len(samples) / _RATE:.1f} s of audio. Check sfreq, and that text is what is said."
-        )
-    return [_Segment(s.word, s.start_frame, s.end_frame + 1) for s in found]
+    found = [segment for segment in decoder.seg() or () if _is_word(segment.word)]
+    return [_Segment(word.word, word.start_frame, word.end_frame + 1) for word in found]
 
 
-def _pieces(
-    decoder: Any, samples: Array, entries: list[str]
-) -> Iterator[tuple[int, Array, list[str]]]:
-    """Yield the first frame, the samples and the words of each piece, cut at the longest pauses."""
-    first = offset = 0
-    if len(samples) > _MAX_FRAMES * _HOP:
-        words = _align_words(decoder, samples, entries)
-        starts, stops = np.array([word[1:] for word in words]).T
-        while first < len(words) - 1 and stops[-1] - starts[first] > _MAX_FRAMES:
-            end = max(np.searchsorted(starts, starts[first] + _MAX_FRAMES), first + 2)
-            following = np.arange(first + 1, end)[::-1]
-            cut = following[np.argmax(starts[following] - stops[following - 1])]
-            frame = (starts[cut] + stops[cut - 1]) // 2
-            # A frame is longer than a hop, so the last one needs samples beyond the cut.
-            yield offset, samples[offset * _HOP : (frame + 1) * _HOP], entries[first:cut]
-            first, offset = cut, frame
-    yield offset, samples[offset * _HOP :], entries[first:]
+def _pieces(samples: Array, words: list[_Segment], entries: list[str]) -> Iterator[_Piece]:
+    """Cut a sound at the longest pauses between its words."""
+    starts = np.array([word.start for word in words])
+    stops = np.array([word.stop for word in words])
+    first = 0
+    offset = 0
+    while first < len(words) - 1 and stops[-1] - starts[first] > _MAX_FRAMES:
+        end = max(np.searchsorted(starts, starts[first] + _MAX_FRAMES), first + 2)
+        # In reverse, so that of equal pauses the last is taken.
+        candidates = np.arange(first + 1, end)[::-1]
+        pauses = starts[candidates] - stops[candidates - 1]
+        cut = candidates[np.argmax(pauses)]
+        frame = (starts[cut] + stops[cut - 1]) // 2
+        # A frame is longer than a hop, so the last one needs samples beyond the cut.
+        yield _Piece(offset, samples[offset * _HOP : (frame + 1) * _HOP], entries[first:cut])
+        first = cut
+        offset = frame
+    yield _Piece(offset, samples[offset * _HOP :], entries[first:])
 
 
-def _align_phones(
-    decoder: Any, samples: Array, entries: list[str], offset: int
-) -> list[tuple[_Segment, list[_Segment]]]:
-    def segment(item: Any) -> _Segment:
-        return _Segment(item.name, offset + item.start, offset + item.start + item.duration)
-
-    _align_words(decoder, samples, entries)
+def _align_phones(decoder: Any, piece: _Piece) -> list[list[_Segment]]:
+    """Return the phones of each word. pocketsphinx finds them in a second pass."""
+    decoder.set_align_text(" ".join(piece.entries))
+    if len(_decode_words(decoder, piece.samples)) != len(piece.entries):
+        raise _not_aligned(piece.samples)
     decoder.set_alignment()
-    _decode(decoder, samples)
-    alignment = decoder.get_alignment()
-    return [(segment(w), [segment(p) for p in w]) for w in alignment if _is_word(w.name)]
+    _decode(decoder, piece.samples)
+
+    words = []
+    for word in decoder.get_alignment():
+        if not _is_word(word.name):
+            continue
+        phones = []
+        for phone in word:
+            start = piece.offset + phone.start
+            phones.append(_Segment(phone.name, start, start + phone.duration))
+        words.append(phones)
+    return words
+
+
+def _merge_guesses(placed: list[_Placed]) -> list[_Placed]:
+    """Give each unknown word the one phone "spn", in place of those that held its place."""
+    merged: list[_Placed] = []
+    unknown = []
+    for item in placed:
+        word = item.word
+        if not word.is_guess:
+            merged.append(item)
+            continue
+        start = item.phones[0].start
+        # A run of free phones is one word, with an entry for each phone.
+        if merged and replace(merged[-1].word, entry=word.entry) == word:
+            start = merged.pop().phones[0].start
+        merged.append(_Placed(word, [_Segment("spn", start, item.phones[-1].stop)]))
+        unknown.append(word.text)
+    if unknown:
+        warn(
+            f"The dictionary lacks {list(dict.fromkeys(unknown))}, so their phones are given as "
+            "'spn'. Check their spelling, or pass their phones in pronunciations."
+        )
+    return merged
+
+
+def _word_segments(
+    placed: list[_Placed], written: list[WrittenWord], spell_out: bool
+) -> list[_Segment]:
+    segments = []
+    for owner, group in groupby(placed, lambda item: item.word.owner):
+        said = []
+        for item in group:
+            label = item.word.text.removesuffix(".")  # the dictionary's "b." is the letter
+            said.append(_Segment(label, item.phones[0].start, item.phones[-1].stop))
+        if spell_out:
+            segments += said
+        else:
+            segments.append(_Segment(written[owner].label, said[0].start, said[-1].stop))
+    return segments
 
 
 def _tier(
@@ -161,11 +254,12 @@ def _tier(
 ) -> Iterator[tuple[str, str, float, float]]:
     """Yield rows in seconds that cover the sound, with empty labels in the pauses."""
     time = 0.0
-    for label, first, last in segments:
-        start, stop = max(first * _HOP / _RATE, time), min(last * _HOP / _RATE, duration)
+    for segment in segments:
+        start = max(segment.start * _HOP / MODEL_RATE, time)
+        stop = min(segment.stop * _HOP / MODEL_RATE, duration)
         if start > time:
             yield name, "", time, start
-        yield name, label, start, stop
+        yield name, segment.label, start, stop
         time = stop
     if time < duration:
         yield name, "", time, duration

@@ -1,6 +1,7 @@
 """The labels that aligners and transcribers write where there is no word."""
 
 import re
+import unicodedata
 
 #: What aligners write, in any letter case, where nobody speaks. None is a word of English or Dutch.
 PAUSES = {
@@ -32,3 +33,9 @@ def bracketed(label: str) -> str | None:
         return "silence"
     # Round brackets and asterisks also enclose ordinary words.
     return "other" if label[0] in "<[{" else None
+
+
+def without_accents(word: str) -> str:
+    """Return a word with plain letters, as English dictionaries of pronunciations spell it."""
+    letters = unicodedata.normalize("NFKD", word)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -17,7 +17,7 @@ from .harness import DATA
 
 def spoken(table, tier):
     rows = table[(table.tier == tier) & ~table.label.isin(["", "sp", "sil"])]
-    return rows.assign(label=rows.label.str.rstrip("012"))
+    return rows.assign(label=rows.label.str.replace("(?<=[A-Z])[012]$", "", regex=True))
 
 
 def distances(found, reference):
@@ -57,8 +57,24 @@ def joined(items):
     return np.concatenate(sounds), rates[0], pd.concat(shifted)
 
 
+def around_unknown_words(items):
+    """Onset errors at, before and after every second long word, which the text gives as <unk>."""
+    errors = []
+    for audio, sfreq, reference in items:
+        labels = spoken(reference, "words").label.tolist()
+        hidden = [k for k in range(1, len(labels) - 1) if len(labels[k]) > 4][::2]
+        text = ["<unk>" if k in hidden else label for k, label in enumerate(labels)]
+        with warnings.catch_warnings(action="ignore"):
+            by_word, _ = distances(align(audio, sfreq, text), reference)
+        errors += [by_word[k + step] for k in hidden for step in (-1, 0, 1)]
+    return errors
+
+
 def main():
     items = list(sentences(DATA / "ljspeech"))
+    # The probability of a free phone was chosen on the first twelve sentences.
+    median, high = 1e3 * np.percentile(np.abs(around_unknown_words(items[12:])), [50, 90])
+    print(f"around unknown words: median {median:.0f} ms, 90th percentile {high:.0f} ms")
     for name, inputs in (("sentence by sentence", items), ("as one recording", [joined(items)])):
         results = [compare(*item) for item in inputs]
         for unit, parts in zip(("word", "phone"), zip(*results, strict=True), strict=True):

@@ -38,7 +38,7 @@ def test_magnitudes_draw_one_warning(estimator, magnitudes):
 
 
 def test_the_aligner_and_the_recogniser_warn_too():
-    assert len(caught(as_mono, np.abs(WAVE))) == 1
+    assert len(caught(as_mono, np.abs(WAVE), RATE)) == 1
 
 
 def test_silence_clicks_speech_and_estimators_of_envelopes_draw_none(data_dir):
