@@ -1,14 +1,19 @@
 """Word surprisal from a causal language model."""
 
 import math
-import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .._core import Array, check_count, check_option, require, warn
+from . import _spelling
+from ._hub import check_source, load
+
+# The owner of a token of punctuation.
+_NO_WORD = -1
 
 
 class LanguageModel:
@@ -17,15 +22,11 @@ class LanguageModel:
     def __init__(
         self, source: Any, context: int | None, stride: int | None, device: str, keep_start: bool
     ) -> None:
-        source = _check_source(source)
+        source = check_source(source)
         self._keep_start = check_option(keep_start, "keep_start", (True, False))
         self._torch = require("torch", "language")
-        transformers = require("transformers", "language")
-        options = {"trust_remote_code": False, "local_files_only": Path(source).is_dir()}
-        self._tokenizer = transformers.AutoTokenizer.from_pretrained(source, **options)
-        self._network = transformers.AutoModelForCausalLM.from_pretrained(
-            source, dtype=self._torch.float32, **options
-        )
+        self._tokenizer = load("AutoTokenizer", source)
+        self._network = load("AutoModelForCausalLM", source, dtype=self._torch.float32)
         self._network.to(device).eval()
         self._n_tokens = self._network.get_input_embeddings().num_embeddings
         limit = getattr(self._network.config, "max_position_embeddings", None) or math.inf
@@ -38,11 +39,15 @@ class LanguageModel:
             raise ValueError(f"stride is {stride}, but must be at most context, {self._context}.")
         self._check_causal(source)
 
-    def surprisal(self, words: Sequence[str]) -> Array:
-        """Return the bits of each word, given the words before it."""
+    def surprisal(self, words: Sequence[str], normalize: bool) -> Array:
+        """Return the bits of each word, given the text before it."""
+        if check_option(normalize, "normalize", (True, False)):
+            running = _spelling.normalized(words)
+        else:
+            running = _spelling.as_written(words)
         if not words:
             return np.empty(0)
-        tokens, owners = self._tokenize(words)
+        tokens, owners = self._tokenize(running, words)
         if (start := self._start_token()) is not None:
             bits = list(self._token_bits([start, *tokens], self._keep_start))
         else:
@@ -51,29 +56,59 @@ class LanguageModel:
                 "gets the surprisal of a blind guess."
             )
             bits = [np.log2([self._n_tokens]), *self._token_bits(tokens, False)]
-        return np.bincount(owners, np.concatenate(bits))
+        scored = owners != _NO_WORD
+        return np.bincount(owners[scored], np.concatenate(bits)[scored], minlength=len(words))
 
-    def _tokenize(self, words: Sequence[str]) -> tuple[list[int], Array]:
+    def _tokenize(
+        self, running: _spelling.RunningText, words: Sequence[str]
+    ) -> tuple[list[int], Array]:
         """Return the tokens of the running text, and the word that each belongs to."""
-        encoded = self._tokenizer(
-            " ".join(words), add_special_tokens=False, return_offsets_mapping=True, verbose=False
-        )
-        tokens = encoded["input_ids"]
+        tokens, token_stops = self._encode(running)
+        starts = np.array(running.starts)
+        stops = np.array(running.stops)
         # Going by a token's end gives a lone space to the word that follows.
-        word_ends = np.cumsum([len(word) + 1 for word in words]) - 1
-        owners = np.searchsorted(word_ends, [end for _, end in encoded["offset_mapping"]])
-        if (bare := np.setdiff1d(np.arange(len(words)), owners)).size:
+        owners = np.searchsorted(stops, token_stops).clip(max=len(words) - 1)
+        inside = (token_stops > starts[owners]) & (token_stops <= stops[owners])
+        # Some tokenizers begin a text with a token that stands for no character.
+        inside |= (token_stops == 0) & (starts[0] == 0)
+        owners[~inside] = _NO_WORD
+
+        bare = np.setdiff1d(np.flatnonzero(stops > starts), owners)
+        if bare.size:
             raise ValueError(
                 f"The tokenizer has no token of its own for word {bare[0]}, {words[bare[0]]!r}. "
                 "Respell the word, and check that the tokenizer was saved with the model."
             )
-        unknown = owners[[token == self._tokenizer.unk_token_id for token in tokens]]
+        is_unknown = np.array([token == self._tokenizer.unk_token_id for token in tokens], bool)
+        unknown = owners[is_unknown & inside]
         if unknown.size:
             warn(
                 f"The model's vocabulary lacks {sorted({words[i] for i in unknown})[:20]}, so "
                 "they get the surprisal of its unknown token."
             )
         return tokens, owners
+
+    def _encode(self, running: _spelling.RunningText) -> tuple[list[int], Array]:
+        """Return the tokens, and where in the text each ends. None holds a word and its comma."""
+        encode = partial(self._tokenizer, add_special_tokens=False, verbose=False)
+        encoded = encode(running.text, return_offsets_mapping=True)
+        word_stops = set(running.stops)
+        tokens = []
+        stops = []
+        for token, (start, stop) in zip(
+            encoded["input_ids"], encoded["offset_mapping"], strict=True
+        ):
+            cuts = word_stops.intersection(range(start + 1, stop))
+            if not cuts or " " in running.text[start + 1 : stop].lstrip():
+                tokens.append(token)
+                stops.append(stop)
+                continue
+            # GPT-2 has "%," as one token.
+            for first, last in pairwise([start, *sorted(cuts), stop]):
+                parts = encode(running.text[first:last])["input_ids"]
+                tokens += parts
+                stops += [last] * len(parts)
+        return tokens, np.array(stops, dtype=int)
 
     def _start_token(self) -> int | None:
         tokenizer = self._tokenizer
@@ -108,17 +143,3 @@ class LanguageModel:
                 f"The predictions of model {source!r} depend on later words. Surprisal needs a "
                 "causal language model, such as 'gpt2'."
             )
-
-
-def _check_source(source: Any) -> str:
-    if not isinstance(source, str | os.PathLike):
-        raise TypeError(
-            f"model must be a name on the Hugging Face hub or a folder, not "
-            f"{type(source).__name__}. Save a loaded model and its tokenizer with save_pretrained."
-        )
-    folder = Path(source).expanduser()
-    if folder.is_dir():
-        return str(folder)
-    if not isinstance(source, str) or folder.is_absolute() or source.startswith("."):
-        raise FileNotFoundError(f"model is {str(source)!r}, but there is no such folder.")
-    return source

@@ -22,6 +22,7 @@ def word_surprisal(
     stride: int | None = None,
     device: str = "cpu",
     keep_start: bool = True,
+    normalize: bool = True,
 ) -> Array:
     r"""Return the surprisal of each word of a text under a causal language model.
 
@@ -44,6 +45,10 @@ def word_surprisal(
         Where torch runs the model.
     keep_start : bool
         Begin every window with the start token, as many models need. It counts in ``context``.
+    normalize : bool
+        Make the result independent of how the words are spelled. A text in capitals is read in
+        lower case. The punctuation around a word is context for later words, and no part of its
+        own surprisal. With False, every character is read and scored as it stands.
 
     Returns
     -------
@@ -60,7 +65,7 @@ def word_surprisal(
     >>> bits = word_surprisal("the cat sat on the mat", "gpt2")  # doctest: +SKIP
     """
     checked = _check_words(words.split() if isinstance(words, str) else words, "words")
-    return LanguageModel(model, context, stride, device, keep_start).surprisal(checked)
+    return LanguageModel(model, context, stride, device, keep_start).surprisal(checked, normalize)
 
 
 def _check_words(words: Iterable[Any], name: str) -> list[str]:
@@ -97,6 +102,10 @@ class WordSurprisal(AnnotationTransformer):
         Begin every window with the start token, as many models need.
     skip_bracketed : bool
         Take noises in any brackets, such as ``{pause}`` or ``<vocnoise>``, for pauses.
+    normalize : bool
+        Make the result independent of how the words are spelled. A text in capitals is read in
+        lower case. The punctuation around a word is context for later words, and no part of its
+        own surprisal. With False, every character is read and scored as it stands.
 
     Examples
     --------
@@ -117,6 +126,7 @@ class WordSurprisal(AnnotationTransformer):
         device: str = "cpu",
         keep_start: bool = True,
         skip_bracketed: bool = True,
+        normalize: bool = True,
     ) -> None:
         self.model = model
         self.tier = tier
@@ -126,6 +136,7 @@ class WordSurprisal(AnnotationTransformer):
         self.stride = stride
         self.device = device
         self.keep_start = keep_start
+        self.normalize = normalize
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the tables. Nothing is learned."""
@@ -160,7 +171,8 @@ class WordSurprisal(AnnotationTransformer):
 
     def _score(self, model: LanguageModel, table: Annotations, words: pd.DataFrame) -> Array:
         hidden = np.array([self._is_unknown(word.strip()) for word in words[self.text]], bool)
-        scores = model.surprisal([word.strip() for word in words.loc[~hidden, self.text]])
+        known = [word.strip() for word in words.loc[~hidden, self.text]]
+        scores = model.surprisal(known, self.normalize)
         bits = np.full(len(table.rows), np.nan)
         bits[words.index[~hidden]] = scores
         if hidden.any():

@@ -15,6 +15,7 @@ from ._annotations import (
     check_durations,
     numbers,
 )
+from ._frequency import check_language, zipf_frequencies
 
 
 class WordFeatures(AnnotationTransformer):
@@ -28,7 +29,10 @@ class WordFeatures(AnnotationTransformer):
     sfreq : float
         The rate of the output, in Hz.
     columns : str or list of str, optional
-        Numeric columns, such as surprisal or word frequency. Each gives one channel.
+        Numeric columns, such as surprisal. Each gives one channel. If the tables have no column
+        ``"frequency"``, that name gives each word's frequency on the Zipf scale: log10 of its count
+        in a billion words, from 1 for the rarest to near 8 for "the". It needs the extra
+        ``lexicon``.
     onsets : bool
         Put a channel of unit impulses first, named ``word_onset``. Without it, a model credits
         the scaled impulses with the response that every word evokes.
@@ -36,6 +40,8 @@ class WordFeatures(AnnotationTransformer):
         The tier of the words.
     skip_bracketed : bool
         Take noises in any brackets, such as ``{pause}`` or ``<vocnoise>``, for pauses.
+    language : str
+        The code of the language whose word frequencies are used, such as ``"en"`` or ``"nl"``.
 
     See Also
     --------
@@ -67,12 +73,14 @@ class WordFeatures(AnnotationTransformer):
         onsets: bool = True,
         tier: str = "words",
         skip_bracketed: bool = True,
+        language: str = "en",
     ) -> None:
         self.sfreq = sfreq
         self.columns = columns
         self.onsets = onsets
         self.tier = tier
         self.skip_bracketed = skip_bracketed
+        self.language = language
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the tables. Nothing is learned."""
@@ -93,8 +101,12 @@ class WordFeatures(AnnotationTransformer):
             Each trial runs from time 0 to the end of its table. A single table gives
             continuous data, (n_times, n_features).
         """
-        sfreq, columns = check_number(self.sfreq, "sfreq", above=0), self._columns()
-        return arrange(X, [self._encode(table, columns, sfreq) for table in as_annotations(X)])
+        sfreq = check_number(self.sfreq, "sfreq", above=0)
+        columns = self._columns()
+        tables = as_annotations(X)
+        # A user's own frequencies may be on any scale, so they are never mixed with ours.
+        looks_up = not any("frequency" in table.rows for table in tables)
+        return arrange(X, [self._encode(table, columns, sfreq, looks_up) for table in tables])
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the channels."""
@@ -109,11 +121,19 @@ class WordFeatures(AnnotationTransformer):
             raise ValueError("With onsets=False there is no feature. Name some columns.")
         return columns
 
-    def _encode(self, table: Annotations, columns: list[str], sfreq: float) -> Array:
-        table.require(columns, "columns")
+    def _encode(
+        self, table: Annotations, columns: list[str], sfreq: float, looks_up_frequency: bool
+    ) -> Array:
         words = table.words(self.tier, self.skip_bracketed)
         check_durations(words, table.name, longest=60)
-        heights = [1.0] * bool(self.onsets) + [numbers(words, c, table.name) for c in columns]
+        heights: list[Any] = [1.0] * bool(self.onsets)
+        for column in columns:
+            if column == "frequency" and looks_up_frequency:
+                language = check_language(self.language)
+                heights.append(zipf_frequencies(words["label"].tolist(), language, table.name))
+            else:
+                table.require([column], "columns")
+                heights.append(numbers(words, column, table.name))
         trial = table.zeros(len(heights), sfreq)
         for channel, height in zip(trial, heights, strict=True):
             add_impulses(channel, words, sfreq, height)

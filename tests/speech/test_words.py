@@ -1,10 +1,18 @@
+import warnings
+from itertools import chain
+
 import numpy as np
 import pytest
+import torch
+import wordfreq
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
+from sktrack.exceptions import ValidityWarning
+from sktrack.io import load_model
 from sktrack.speech import WordFeatures, WordSurprisal, word_surprisal
 
+from ..io.stored import FOLDER
 from .transcripts import TEXT, save_tiny_model, table
 
 WORDS = table(words="sp silence <unk> SIL null").assign(bits=[np.nan, 2, -3, np.nan, 5])
@@ -51,8 +59,6 @@ def tiny(tmp_path_factory):
 
 def plain_surprisal(words, network, tokenizer, first_seen, kept):
     """Score token by token. ``first_seen(n)`` is where the context of token ``n`` begins."""
-    import torch
-
     tokens, bits = [tokenizer.bos_token_id], np.zeros(len(words))
     for index, word in enumerate(words):
         for token in tokenizer.encode(" " * (index > 0) + word):
@@ -78,7 +84,9 @@ def test_surprisal_against_a_loop_over_tokens(tiny, context, stride, keep_start)
         window_end = context + -(-max(n - context, 0) // step) * step
         return max(min(window_end, total) - context, 0)
 
-    found = word_surprisal(words, folder, context=context, stride=stride, keep_start=keep_start)
+    found = word_surprisal(
+        words, folder, context=context, stride=stride, keep_start=keep_start, normalize=False
+    )
     assert_allclose(found, plain_surprisal(words, network, tokenizer, first_seen, kept), rtol=1e-4)
 
 
@@ -134,3 +142,57 @@ def test_bad_input_to_surprisal(tiny, tmp_path):
         word_surprisal("a", tiny[0], context=17)
     with pytest.raises(ValueError, match="stride"):
         word_surprisal("a", tiny[0], context=4, stride=5)
+
+
+def test_punctuation_is_context_and_no_part_of_a_word(tiny):
+    folder, network, tokenizer = tiny
+    pieces = ["cat", ",", ' "', "on", '"', " 5%", ".", " the"]
+    tokens = [tokenizer.encode(piece) for piece in pieces]
+    ids = torch.tensor([[tokenizer.bos_token_id, *chain(*tokens)]])
+    with torch.no_grad():
+        logits = network(ids, attention_mask=torch.ones_like(ids)).logits[0, :-1]
+    bits = -logits.log_softmax(1)[range(len(logits)), ids[0, 1:]].numpy() / np.log(2)
+    by_piece = np.add.reduceat(bits, np.cumsum([0, *map(len, tokens[:-1])]))
+    assert_allclose(word_surprisal('cat, "on" 5%. the', folder), by_piece[[0, 3, 5, 7]], rtol=1e-4)
+    # A comma in a row of its own is the same context, and has no bits.
+    apart = word_surprisal(["cat", ",", '"on"'], folder)
+    assert_allclose(apart, [by_piece[0], 0, by_piece[3]], rtol=1e-4)
+
+
+def test_the_spelling_of_aligners_does_not_matter_under_gpt2(pretrained):
+    plain = "she said it's 50% tea"
+    spellings = (plain, plain.upper(), "she said(2) it’s 50% tea.", "she said it's 50%, tea")
+    model = WordSurprisal(pretrained("distilbert/distilgpt2"))
+    scored = model.transform([table(words=words) for words in spellings])
+    expected, capitals, variants, comma = (own["surprisal"] for own in scored)
+    assert_allclose(capitals, expected, rtol=1e-4)
+    assert_allclose(variants, expected, rtol=1e-4)
+    assert_allclose(comma[:4], expected[:4], rtol=1e-4)
+    assert abs(comma[4] - expected[4]) > 0.1
+
+
+def test_a_stored_model_scores_the_text_as_it_stands():
+    assert load_model(FOLDER / "WordSurprisal.sktrack").normalize is False
+
+
+@pytest.mark.filterwarnings("error")
+def test_word_frequency():
+    words = table(words="The, sp CAT qzxqzx <unk> &")
+    zipf = [wordfreq.zipf_frequency(word, "en") for word in ("the", "cat", "and")]
+    features = WordFeatures(10, "frequency", onsets=False)
+    assert_allclose(features.transform(words)[:, 0], [zipf[0], 0, zipf[1], 1.01, 1.01, zipf[2]])
+    own = words.assign(frequency=3)
+    assert_array_equal(features.transform(own)[:, 0], [3, 0, 3, 3, 3, 3])
+    with pytest.raises(ValueError, match="Table 1 of X has no column 'frequency'"):
+        features.transform([own, words])
+
+
+def test_word_frequency_in_the_wrong_language():
+    words = table(words="er was eens een meisje dat niet naar het bos wilde " * 2)
+    with pytest.warns(ValidityWarning, match="more common in 'nl'"):
+        WordFeatures(10, "frequency").transform(words)
+    with warnings.catch_warnings(action="error"):
+        found = WordFeatures(10, "frequency", language="nl").transform(words)
+    assert found[0, 1] == wordfreq.zipf_frequency("er", "nl")
+    with pytest.raises(ValueError, match="language is 'klingon'"):
+        WordFeatures(10, "frequency", language="klingon").transform(words)
