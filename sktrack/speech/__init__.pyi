@@ -1,4 +1,6 @@
 from ._align import align as align
+from ._cohort import CohortFeatures as CohortFeatures
+from ._embeddings import SpeechEmbeddings as SpeechEmbeddings
 from ._gammatone import GammatoneEnvelope as GammatoneEnvelope
 from ._gammatone import GammatoneSpectrogram as GammatoneSpectrogram
 from ._onsets import AcousticOnsets as AcousticOnsets
@@ -6,6 +8,7 @@ from ._onsets import AuditoryEdges as AuditoryEdges
 from ._phonetic import PhoneticFeatures as PhoneticFeatures
 from ._surprisal import WordSurprisal as WordSurprisal
 from ._surprisal import word_surprisal as word_surprisal
+from ._transcribe import transcribe as transcribe
 from ._union import ChannelUnion as ChannelUnion
 from ._union import join_channels as join_channels
 from ._words import WordFeatures as WordFeatures

@@ -41,3 +41,24 @@ def save_tiny_model(folder, start_token="<s>", n_positions=16):
     network.save_pretrained(folder)
     tokenizer.save_pretrained(folder)
     return network, tokenizer
+
+
+def save_tiny_whisper(folder):
+    """Save an untrained Whisper of 16 units, without a tokenizer."""
+    import torch
+    import transformers
+
+    sizes = {"layers": 1, "attention_heads": 2, "ffn_dim": 16}
+    config = transformers.WhisperConfig(
+        d_model=16,
+        vocab_size=4,
+        init_std=0.3,
+        **dict.fromkeys(("pad_token_id", "bos_token_id", "eos_token_id"), 0),
+        **{f"{part}_{name}": n for part in ("encoder", "decoder") for name, n in sizes.items()},
+        decoder_start_token_id=0,
+        begin_suppress_tokens=None,
+    )
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        transformers.WhisperModel(config).save_pretrained(folder)
+    transformers.WhisperFeatureExtractor().save_pretrained(folder)
