@@ -1,23 +1,31 @@
-"""Tables of onsets."""
+"""Tables of onsets.
+
+A file goes through four steps: its cells are split (``_cells``), its format or header is recognised
+(``_headerless``, ``_transcripts``, ``_header``), its columns get their roles (``_roles``), and its
+times become seconds (``_times``).
+"""
 
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._core import check_option, warn
 from .._text import PathLike
-from ._cells import Grid, Text
-from ._header import bids_table, find_header, make_table, no_header, open_table
+from ._body import make_bids_table, make_table
+from ._cells import Source, Text
+from ._header import find_header, first_line_header, no_header, open_table
 from ._headerless import bare_times, known_layout, near_layouts
 from ._layout import Layout
 from ._numbers import is_missing, parse_time
-from ._roles import SEGMENT, Given, any_table, bids_events, rank
+from ._roles import SEGMENT, Given, any_table, bids_events, named_columns, rank
 from ._table import Table, key
-from ._times import ROLES, Units, intervals
+from ._times import Units, intervals
 from ._transcripts import is_json, json_layout
 
 
@@ -95,71 +103,95 @@ def read_annotations(
     given = {"start": start, "stop": stop, "duration": duration, "label": label, "tier": tier}
     layout = _recognise(open_table(path, sheet, sep, encoding), path, given, decimal)
     columns = layout.columns
-    table = _without_total(_with_onsets(layout.table, columns), columns["start"])
+
+    table = _with_onsets(layout.table, columns)
+    table = _without_total(table, columns["start"])
     if not table.lines:
         warn(f"{path} has no rows with a time, so the table is empty.")
-    words = bool(layout.tier or re.fullmatch(f"{SEGMENT}s?", key(columns.get("label", ""))))
-    starts, stops = intervals(table, columns, units.or_else(layout.unit), words)
-    result = {"tier": layout.tier, "label": "event", "start": starts, "stop": stops}
-    result |= {role: table.texts(columns[role]) for role in ("tier", "label") if role in columns}
+
+    label_name = key(columns.get("label", ""))
+    are_words = bool(layout.tier or re.fullmatch(f"{SEGMENT}s?", label_name))
+    starts, stops = intervals(table, columns, units.or_else(layout.unit), are_words)
+
+    result: dict[str, Any] = {"tier": layout.tier, "label": "event", "start": starts, "stop": stops}
+    for role in ("tier", "label"):
+        if role in columns:
+            result[role] = table.texts(columns[role])
     for name in table.without(columns.values()).columns:
-        free = name.lower()
-        while free in result:
-            free += "_"
-        result[free] = table.values(name)
+        free_name = name.lower()
+        while free_name in result:
+            free_name += "_"
+        result[free_name] = table.values(name)
     return pd.DataFrame(result).astype({"tier": str, "label": str})
 
 
-def _recognise(source: Text | list[Grid], path: Path, given: Given, decimal: str | None) -> Layout:
-    if isinstance(source, Text):
-        known = json_layout(source.content, path) if is_json(source.content) else None
-        if known := known or known_layout(source, decimal):
-            named = {role: known.table.find(role, name) for role, name in given.items() if name}
-            return replace(known, columns=known.columns | {k: str(v) for k, v in named.items()})
-    events = path.name.lower().endswith("events.tsv")
-    if events and (table := bids_table(source, "onset", decimal)):
-        return bids_events(table, given)
-    found = find_header(source, path, lambda row: rank(row, given), numbered_columns=False)
-    if found is None:
-        if bare := bare_times(source, path, decimal):
-            return bare
-        if given["start"]:
-            raise no_header(source, path, f"the column {given['start']!r}.")
-        _name_a_bad_line(source, path, decimal)
-        usual = "a column such as 'onset'. Add a header row, or name your column with start=."
-        raise no_header(source, path, usual)
-    grid, header, line = found
+def _recognise(source: Source, path: Path, given: Given, decimal: str | None) -> Layout:
+    """Try the formats that are known first, and only then look for a header."""
+    known = _known_without_header(source, decimal)
+    if known is not None:
+        return replace(known, columns=known.columns | named_columns(known.table, given))
+
+    is_events = path.name.lower().endswith("events.tsv")
+    if is_events:
+        header = first_line_header(source, "onset")
+        if header is not None:
+            return bids_events(make_bids_table(path, header, decimal, cased=True), given)
+
+    header = find_header(source, path, partial(rank, given=given), numbered_columns=False)
+    if header is None:
+        return _without_header(source, path, given, decimal)
     # A spreadsheet may have put a title above BIDS's header.
-    bids = events and "onset" in map(key, header)
-    table = make_table(path, grid, header, line, decimal, cased=bids)
-    if bids and table.fitting("onset"):
+    is_bids = is_events and "onset" in map(key, header.names)
+    table = make_table(path, header, decimal, cased=is_bids)
+    if is_bids and table.fitting("onset"):
         return bids_events(table, given)
     return any_table(table, given)
 
 
-def _name_a_bad_line(source: Text | list[Grid], path: Path, decimal: str | None) -> None:
-    """Raise the error of its format if a file has no header, and all but a line fit that format."""
+def _known_without_header(source: Source, decimal: str | None) -> Layout | None:
+    if not isinstance(source, Text):
+        return None
+    if is_json(source.content):
+        return json_layout(source.content, source.path)
+    return known_layout(source, decimal)
+
+
+def _without_header(source: Source, path: Path, given: Given, decimal: str | None) -> Layout:
+    """Return a bare list of times, or say what is wrong with the file."""
+    bare = bare_times(source, path, decimal)
+    if bare is not None:
+        return bare
+    if given["start"]:
+        raise no_header(source, path, f"the column {given['start']!r}.")
+
+    # If all but one line fit a format, reading the times raises an error that names that line.
     for layout in near_layouts(source, path, decimal):
-        # Whether the times make sense does not depend on their unit.
-        any_unit = Units.of("s", None)
-        intervals(layout.table, layout.columns, any_unit, words=False)
+        intervals(layout.table, layout.columns, Units.of("s", None), words=False)
+    usual = "a column such as 'onset'. Add a header row, or name your column with start=."
+    raise no_header(source, path, usual)
 
 
 def _with_onsets(table: Table, columns: dict[str, str]) -> Table:
     """Leave out the rows that BIDS marks as untimed, and those that an aligner could not place."""
-    start, *ends = (table.spellings(columns[role]) for role in ROLES if role in columns)
-    if not (gaps := set(filter(is_missing, start.distinct))):
+    onsets = table.spellings(columns["start"])
+    gaps = set(filter(is_missing, onsets.distinct))
+    if not gaps:
         return table
-    untimed = np.array(
-        [shape in gaps and shape.casefold() in ("n/a", "nan") for shape in start.shapes]
-    )
-    # Where only onsets are listed, an empty one is likelier a slip.
-    for row in (row for row, shape in enumerate(start.shapes) if ends and shape in gaps):
-        untimed[row] |= all(is_missing(end.cells[row]) for end in ends)
+
+    ends = [table.columns[columns[role]] for role in ("stop", "duration") if role in columns]
+    untimed = np.zeros(len(table.lines), bool)
+    for row, shape in enumerate(onsets.shapes):
+        if shape not in gaps:
+            continue
+        if shape.casefold() in ("n/a", "nan"):
+            untimed[row] = True
+        elif ends:  # where only onsets are listed, an empty one is likelier a slip
+            untimed[row] = all(is_missing(cells[row]) for cells in ends)
+
     if untimed.any():
         row = int(untimed.argmax())
         warn(
-            f"{table.where(row)}: the onset is {start.cells[row] or 'empty'}, in "
+            f"{table.where(row)}: the onset is {onsets.cells[row] or 'empty'}, in "
             f"{str(table.row(row)[:4])[:80]}. {untimed.sum()} such row(s) are left out."
         )
     return table.keep(~untimed)
@@ -167,10 +199,12 @@ def _with_onsets(table: Table, columns: dict[str, str]) -> Table:
 
 def _without_total(table: Table, column: str) -> Table:
     """Leave out a last row of sums. "total" is also a word, so its onset must be the sum."""
-    if len(table.lines) < 3 or not {"total", "sum"} & set(map(key, table.row(-1))):
+    n_rows = len(table.lines)
+    if n_rows < 3 or not any(key(cell) in ("total", "sum") for cell in table.row(-1)):
         return table
-    times = table.numbers(column, parse_time)[0]
-    if not (np.isnan(times[-1]) or np.isclose(times[-1], times[:-1].sum(), rtol=1e-9)):
+    times, _ = table.numbers(column, parse_time)
+    is_sum = np.isclose(times[-1], times[:-1].sum(), rtol=1e-9)
+    if not is_sum and not np.isnan(times[-1]):
         return table
     warn(f"{table.where(-1)}: the total is left out.")
-    return table.keep(np.arange(len(times)) < len(times) - 1)
+    return table.keep(np.arange(n_rows) < n_rows - 1)

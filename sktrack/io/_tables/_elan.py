@@ -233,7 +233,8 @@ def _join_repeats(table: Table, rows: list[_Annotation], children: list[str]) ->
     files = [table.columns[name] for name in table.fitting(_FILE_COLUMN)]
 
     def continues(parent: _Annotation, label: str, row: int) -> bool:
-        first, last = parent.rows[0], parent.rows[-1]
+        first = parent.rows[0]
+        last = parent.rows[-1]
         if label != parent.label or not children[row]:
             return False
         if any(names[row] != names[last] for names in files):

@@ -1,212 +1,199 @@
 """Finding the table in a file: its separator or sheet, and its header."""
 
-import re
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import replace
-from itertools import pairwise, takewhile
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from ..._core import warn
 from .._foreign import refuse_foreign
-from .._limits import check_limit, read_bytes
+from .._limits import read_bytes
 from .._text import decode_text
-from ._cells import NO_SEPARATOR, Cell, Grid, Text
+from ._cells import NO_SEPARATOR, Cell, Grid, Source, Text
 from ._numbers import parse_time
 from ._row_names import has_row_names, is_one_cell_wider
-from ._table import Table, key
+from ._table import key
 from ._workbook import sheet_grids
 
+#: Counts the names in a row that a reader knows.
 Rank = Callable[[list[Cell]], int]
 
-# A cell in a row of units below the header.
-_UNIT = re.compile(
-    r"(?i)[(\[]?(|-|s|secs?|seconds|ms|msecs?|milliseconds|min|minutes|samples|db( \w+)?|%|hz"
-    r"|bits?|years)[)\]]?"
-)
+
+@dataclass(frozen=True)
+class Header:
+    """The names of the columns, the line on which they stand, and the grid of the whole file."""
+
+    grid: Grid
+    names: list[Cell]
+    line: int
+
+    @classmethod
+    def implied(cls, grid: Grid, names: list[Cell]) -> "Header":
+        """Return the header of a format whose files have none."""
+        return cls(grid, names, line=0)
 
 
 def open_table(
     path: Path, sheet: str | int | None, sep: str | None, encoding: str | None
-) -> Text | list[Grid]:
+) -> Source:
     """Return the text of a file, or the sheets of a workbook."""
-    refuse_foreign(path, data := read_bytes(path))
-    if data.startswith(b"PK\x03\x04"):
+    data = read_bytes(path)
+    refuse_foreign(path, data)
+    if data.startswith(b"PK\x03\x04"):  # a zip archive, as xlsx is
         return sheet_grids(data, path, sheet)
-    refuse_foreign(path, text := decode_text(data, path, encoding))
+    text = decode_text(data, path, encoding)
+    refuse_foreign(path, text)
     return Text.of(text, path, sep)
 
 
-def find_header(
-    source: Text | list[Grid], path: Path, rank: Rank, *, numbered_columns: bool
-) -> tuple[Grid, list[Cell], int] | None:
-    """Return the grid, the header that ranks highest, and its line; 0 is no header's rank.
+def find_header(source: Source, path: Path, rank: Rank, *, numbered_columns: bool) -> Header | None:
+    """Return the row that ranks highest as a header. One that ranks 0 is none.
 
     With ``numbered_columns``, a header may look just like the rows below it.
     """
-    grids = source.previews() if isinstance(source, Text) else source
-    found = [(g, line) for g in grids if (line := _header_line(g, rank, numbered_columns))]
-    if not isinstance(source, Text) and len(found) > 1:
-        names = [grid.sheet for grid, _ in found]
-        raise ValueError(
-            f"{path} has a table on each of the sheets {names}. Choose one, as in "
-            f"sheet={names[0]!r}."
-        )
-    if not found:
+    candidates = []
+    for grid in _ways_to_read(source):
+        line = _header_line(grid, rank, numbered_columns)
+        if line is not None:
+            candidates.append(Header(grid, grid.head()[line], line))
+    if not candidates:
         return None
-    grid, line = max(found, key=lambda pair: _fitness(pair[0], pair[1], rank))
-    _warn_of_rows_above(path, grid, line)
-    return _with_all_rows(source, grid, line)
+    if not isinstance(source, Text) and len(candidates) > 1:
+        sheets = [candidate.grid.sheet for candidate in candidates]
+        raise ValueError(
+            f"{path} has a table on each of the sheets {sheets}. Choose one, as in "
+            f"sheet={sheets[0]!r}."
+        )
+    best = max(candidates, key=lambda candidate: _fitness(candidate, rank))
+    _warn_of_rows_above(path, best)
+    return _with_all_rows(source, best)
 
 
-def _with_all_rows(
-    source: Text | list[Grid], grid: Grid, line: int
-) -> tuple[Grid, list[Cell], int]:
-    header = grid.head()[line]
-    if not isinstance(source, Text):
-        return grid, header, line
-    whole = source.grid(str(grid.sep))
-    if has_row_names(source, whole, header, line):
-        header = ["", *header]
-    return whole, header, line
-
-
-def bids_table(source: Text | list[Grid], name: str, decimal: str | None) -> Table | None:
-    """Return the table of a file that has a column of BIDS in its first line, which is the header.
-
-    BIDS marks decimals with a point, and does not group digits.
-    """
+def first_line_header(source: Source, name: str) -> Header | None:
+    """Return the first line of a text if it has a column of some name."""
     if not isinstance(source, Text):
         return None
     for preview in source.previews():
         if len(preview.lines) and name in map(key, preview.row(0)):
-            found = _with_all_rows(source, preview, int(preview.lines[0]))
-            table = make_table(source.path, *found, decimal or ".", cased=name == "onset")
-            return replace(table, grouping=decimal == ",")
+            return _with_all_rows(source, _first_line(preview))
     return None
 
 
-def header_over_row_names(source: Text | list[Grid]) -> tuple[Grid, list[Cell], int] | None:
-    """Return the grid, header and line of a file whose first line leaves out the first column."""
+def header_over_row_names(source: Source) -> Header | None:
+    """Return the first line of a text if it leaves the first column without a name."""
     if not isinstance(source, Text):
         return None
     for preview in source.previews():
         if len(preview.lines) < 2:
             continue
-        header = preview.row(0)
-        line = int(preview.lines[0])
-        if is_one_cell_wider(preview.keep(preview.lines > line), header):
-            header = ["", *header]
-        if header[0] == "":
-            return source.grid(str(preview.sep)), header, line
+        header = _first_line(preview)
+        names = header.names
+        if is_one_cell_wider(preview.keep(preview.lines > header.line), names):
+            names = ["", *names]
+        if names[0] == "":
+            return Header(source.grid(str(preview.sep)), names, header.line)
     return None
 
 
-def no_header(source: Text | list[Grid], path: Path, missing: str) -> ValueError:
+def no_header(source: Source, path: Path, missing: str) -> ValueError:
     """Return the error for a file in which no header has what is ``missing``."""
-    grids = source.previews() if isinstance(source, Text) else source
-    first = next((row for grid in grids for row in grid.head().values()), None)
-    found = "is empty" if first is None else f"begins with {_some(first)}"
+    found = "is empty"
+    for grid in _ways_to_read(source):
+        if len(grid.lines):
+            found = f"begins with {shortened(grid.row(0))}"
+            break
     return ValueError(f"{path} has no header with {missing} The file {found}.")
 
 
-def _some(row: list[Cell]) -> list[Cell]:
-    return [cell[:60] if isinstance(cell, str) else cell for cell in row[:12]]
+def shortened(row: list[Cell]) -> list[Cell]:
+    """Return as much of a row as suits a message."""
+    cells = []
+    for cell in row[:12]:
+        if isinstance(cell, str):
+            cell = cell[:60]
+        cells.append(cell)
+    return cells
 
 
-def _width(row: list[Cell]) -> int:
+def _ways_to_read(source: Source) -> Iterable[Grid]:
+    """Return the sheets of a workbook, or the top of a text as each separator splits it."""
+    if isinstance(source, Text):
+        return source.previews()
+    return source
+
+
+def _first_line(grid: Grid) -> Header:
+    return Header(grid, grid.row(0), int(grid.lines[0]))
+
+
+def _with_all_rows(source: Source, header: Header) -> Header:
+    """Go from the top of a text to the whole of it."""
+    if not isinstance(source, Text):
+        return header
+    grid = source.grid(str(header.grid.sep))
+    names = header.names
+    if has_row_names(source, grid, names, header.line):
+        names = ["", *names]
+    return Header(grid, names, header.line)
+
+
+def _n_filled(row: list[Cell]) -> int:
     return len(row) - row.count("")
 
 
-def _pattern(row: list[Cell]) -> list[bool]:
+def _which_are_numbers(row: list[Cell]) -> list[bool]:
     return [parse_time(cell) is not None for cell in row[:100]]
 
 
 def _header_line(grid: Grid, rank: Rank, numbered_columns: bool) -> int | None:
     """Return the row with most known names, then most cells, then with numbers below it."""
-    fits = {}
-    above: list[Cell] = []
-    for (line, row), (_, below) in pairwise([*grid.head().items(), (0, [])]):
-        # A row of data is no header, although its word may be "time".
-        if known := rank(row[:1000]):
-            own = _pattern(row)
-            like_below = not numbered_columns and sum(own) >= sum(_pattern(below))
-            if not (any(own) and (like_below or own == _pattern(above))):
-                fits[line] = known, _width(row), any(_pattern(below))
-        above = row
-    return max(fits, key=fits.__getitem__, default=None)
+    head = grid.head()
+    rows = [[], *head.values(), []]  # so that each has a row above it and one below
+    merits = {}
+    for index, line in enumerate(head):
+        above, row, below = rows[index : index + 3]
+        n_known = rank(row[:1000])
+        if n_known and not _looks_like_data(above, row, below, numbered_columns):
+            merits[line] = (n_known, _n_filled(row), any(_which_are_numbers(below)))
+    return max(merits, key=merits.__getitem__, default=None)
 
 
-def _fitness(grid: Grid, line: int, rank: Rank) -> tuple[int, ...]:
+def _looks_like_data(
+    above: list[Cell], row: list[Cell], below: list[Cell], numbered_columns: bool
+) -> bool:
+    """Tell a row of data by its numbers. Its word may well be "time"."""
+    numbers = _which_are_numbers(row)
+    if not any(numbers):
+        return False
+    if numbers == _which_are_numbers(above):
+        return True
+    return not numbered_columns and sum(numbers) >= sum(_which_are_numbers(below))
+
+
+def _fitness(header: Header, rank: Rank) -> tuple[int, ...]:
     """Order the ways to split a file. Spaces also split names and titles, so they come last."""
-    header = grid.head()[line]
-    split = len(header) > 1 and grid.sep != " "
-    whole = len(header) == 1 and grid.sep == NO_SEPARATOR
-    return split, rank(header[:1000]), whole, len(header)
+    n_columns = len(header.names)
+    is_split = n_columns > 1 and header.grid.sep != " "
+    is_one_column = n_columns == 1 and header.grid.sep == NO_SEPARATOR
+    return is_split, rank(header.names[:1000]), is_one_column, n_columns
 
 
-def _warn_of_rows_above(path: Path, grid: Grid, line: int) -> None:
-    above = takewhile(lambda item: item[0] < line, grid.head().items())
-    below = next((_pattern(row) for number, row in grid.head().items() if number > line), [])
-    numeric = {n: row for n, row in above if _width(row) > 1 and any(_pattern(row))}
-    alike = Counter(tuple(_pattern(row)) for row in numeric.values())
-    if below in map(_pattern, numeric.values()) or max(alike.values(), default=0) > 1:
+def _warn_of_rows_above(path: Path, header: Header) -> None:
+    """Warn if the rows above a header look like another table, and not like a title."""
+    grid = header.grid
+    above = {}  # for each row with numbers, which of its cells they are
+    below: list[bool] = []
+    for line, row in grid.head().items():
+        numbers = _which_are_numbers(row)
+        if line > header.line:
+            below = numbers
+            break
+        if line < header.line and _n_filled(row) > 1 and any(numbers):
+            above[line] = numbers
+
+    like_the_data = below in above.values()
+    like_each_other = len(set(map(tuple, above.values()))) < len(above)
+    if like_the_data or like_each_other:
         warn(
-            f"{grid.where(path, min(numeric))}: {len(numeric)} row(s) with numbers stand above the "
-            f"header in {grid.place} {line}, and are left out. Keep one table to a file."
+            f"{grid.where(path, min(above))}: {len(above)} row(s) with numbers stand above the "
+            f"header in {grid.place} {header.line}, and are left out. Keep one table to a file."
         )
-
-
-def make_table(
-    path: Path,
-    grid: Grid,
-    header: list[Cell],
-    after: int,
-    decimal: str | None,
-    *,
-    cased: bool = False,
-) -> Table:
-    """Return the rows below line ``after``. If ``cased``, repeated names get a trailing _."""
-    check_limit(path, len(header), "columns")
-    check_limit(path, len(header) * len(grid.lines), "cells")
-    body = _body(path, grid, header, after)
-    if after and len(body.lines) and all(_UNIT.fullmatch(str(cell)) for cell in body.row(0)):
-        header = list(map(_with_unit, header, body.row(0) + [""] * len(header)))
-        body = body.keep(body.lines > body.lines[0])
-    columns, seen = {}, Counter[str]()
-    for index, cell in enumerate(header):
-        own = body.column(index).tolist()
-        if cell == "" and own.count("") == len(own):
-            continue
-        name = " ".join(str(cell).split()) or f"column_{index + 1}"
-        seen[name.lower()] += 1
-        if seen[name.lower()] > 1 and not cased:
-            raise ValueError(f"{path} has several columns named {name.lower()!r}. Rename them.")
-        columns[f"{name}_{index + 1}" if name in columns else name] = own
-    return Table(columns, body.lines.tolist(), path, grid, decimal)
-
-
-def _with_unit(name: Cell, cell: Cell) -> Cell:
-    unit = str(cell).strip("()[]-")
-    return f"{name} ({unit})" if unit and key(name).split()[-1:] != [key(unit)] else name
-
-
-def _body(path: Path, grid: Grid, header: list[Cell], after: int) -> Grid:
-    """Leave out comments and repeats of the header, and refuse rows that do not fit under it."""
-    kept, alone = grid.lines > after, grid.count_filled() == 1
-    kept[alone] &= ~grid.keep(alone).begins(("#", "```"))
-    for index in np.flatnonzero(grid.column(0) == header[0]).tolist():
-        kept[index] &= grid.row(index) != header
-    body = grid.keep(kept)
-    # Between spaces, a missing cell leaves no gap.
-    short = body.widths < (len(header) if grid.sep == " " and after else 0)
-    if (odd := np.flatnonzero((body.count_filled(len(header)) > 0) | short)).size:
-        row = body.row(odd[0])
-        raise ValueError(
-            f"{grid.where(path, body.lines[odd[0]])} has {len(row)} cells, {_some(row)}, but the "
-            f"header has {len(header)}. Put quotes around cells that contain {grid.sep!r}, such as "
-            "numbers with a decimal comma, or give each column a name."
-        )
-    return body

@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from . import _elan
-from ._cells import NO_SEPARATOR, Cell, Grid, Text
-from ._header import make_table
+from ._body import make_table
+from ._cells import NO_SEPARATOR, Cell, Source, Text
+from ._header import Header
 from ._layout import Layout, headerless_layout
 from ._numbers import PLAIN_NUMBER, parse_number, parse_time
 from ._sample import Sample, all_match
@@ -31,12 +32,12 @@ def known_layout(text: Text, decimal: str | None) -> Layout | None:
     return _layout_by(Sample.of(text), text, decimal)
 
 
-def bare_times(source: Text | list[Grid], path: Path, decimal: str | None) -> Layout | None:
+def bare_times(source: Source, path: Path, decimal: str | None) -> Layout | None:
     """Return the table of a file that has one number on each line."""
     return _list_of_times(source, path, decimal, least_share=1.0)
 
 
-def near_layouts(source: Text | list[Grid], path: Path, decimal: str | None) -> Iterator[Layout]:
+def near_layouts(source: Source, path: Path, decimal: str | None) -> Iterator[Layout]:
     """Yield the tables that a file would be but for a bad line. Reading them names that line."""
     if isinstance(source, Text):
         lines = Sample.of(source).lines
@@ -71,7 +72,7 @@ def _layout_by(sample: Sample, text: Text, decimal: str | None) -> Layout | None
 
 
 def _list_of_times(
-    source: Text | list[Grid], path: Path, decimal: str | None, least_share: float
+    source: Source, path: Path, decimal: str | None, least_share: float
 ) -> Layout | None:
     if isinstance(source, Text):
         grids = [source.grid(NO_SEPARATOR)]
@@ -81,7 +82,8 @@ def _list_of_times(
         rows = grid.head().values()
         are_times = [len(row) == 1 and parse_number(row[0]) is not None for row in rows]
         if are_times and are_times[0] and sum(are_times) >= least_share * len(rows):
-            return Layout(make_table(path, grid, ["start"], 0, decimal), {"start": "start"})
+            table = make_table(path, Header.implied(grid, ["start"]), decimal)
+            return Layout(table, {"start": "start"})
     return None
 
 

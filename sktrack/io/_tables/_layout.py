@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from ._body import make_table
 from ._cells import Cell, Grid, Text
-from ._header import make_table
+from ._header import Header
 from ._table import Table
 from ._times import ROLES
 
@@ -45,7 +46,7 @@ def headerless_layout(
     text: Text, grid: Grid, header: list[Cell], unit: str | None, tier: str = ""
 ) -> Layout:
     """Lay out a file under the header that its format implies, which names columns by role."""
-    table = make_table(text.path, grid, header, 0, None)
+    table = make_table(text.path, Header.implied(grid, header), None)
     columns = {role: role for role in (*ROLES, "label", "tier") if role in header}
 
     # These formats never group thousands, so a comma in a time marks decimals.

@@ -10,12 +10,14 @@ from ._layout import Layout
 from ._table import Table, key, same_name
 from ._times import UNIT_PATTERN
 
+#: For each role, the name of the column that the caller gave, or None.
 Given = dict[str, str | None]
 
 SEGMENT = "(word|phone|phoneme|syllable)"
 
 
 def _time_names(words: str) -> list[str]:
+    """Return patterns for names such as "onset (ms)", and then for such as "word onset"."""
     plain = f"({words})( ?time)?{UNIT_PATTERN}"
     return [plain, f"({SEGMENT}|event|t|time) ?{plain}"]
 
@@ -46,11 +48,15 @@ def rank(row: list[Cell], given: Given) -> int:
     keys = list(map(key, row))
 
     def has(role: str) -> bool:
-        if (name := given[role]) is not None:
+        name = given[role]
+        if name is not None:
             return any(same_name(cell, name) for cell in row)
-        return any(map(re.compile("|".join(_USUAL[role])).fullmatch, keys))
+        usual = re.compile("|".join(_USUAL[role]))
+        return any(map(usual.fullmatch, keys))
 
-    return sum(map(has, given)) if has("start") else 0
+    if not has("start"):
+        return 0
+    return sum(has(role) for role in given)
 
 
 def any_table(table: Table, given: Given) -> Layout:
@@ -67,71 +73,113 @@ def any_table(table: Table, given: Given) -> Layout:
 
 
 def _by_usual_names(table: Table, given: Given) -> Layout:
-    columns = _named(table, given)
-    if "tier" not in columns and ("label" in columns or table.fitting("|".join(_USUAL["label"]))):
+    columns = named_columns(table, given)
+    # Without another label, a column "type" is the label and not the tier.
+    has_label = "label" in columns or table.fitting("|".join(_USUAL["label"]))
+    if has_label and "tier" not in columns:
         table, columns = _with_type_as_tier(table, columns)
-    # Naming one kind of end overrules the other.
-    settled = {*columns, *(("stop", "duration") if given["stop"] or given["duration"] else ())}
-    for role in (role for role in given if role not in settled):
-        if name := table.without(columns.values()).find(role, None, _USUAL[role]):
+
+    open_roles = [role for role in given if role not in columns]
+    if given["stop"] or given["duration"]:  # naming one kind of end overrules the other
+        open_roles = [role for role in open_roles if role not in ("stop", "duration")]
+    for role in open_roles:
+        name = table.without(columns.values()).find(role, None, _USUAL[role])
+        if name:
             columns[role] = name
+
     if "label" not in columns:
-        if len(texts := _text_columns(table, columns)) > 1:
+        texts = _text_columns(table, columns)
+        if len(texts) > 1:
             raise ValueError(
                 f"{table.path} is ambiguous: label could be any of the columns {texts[:20]}. "
                 f"Choose one, as in label={texts[0]!r}."
             )
-        columns.update(("label", name) for name in texts)
+        if texts:
+            columns["label"] = texts[0]
     if "start" not in columns:
         raise ValueError(f"{table.path} has no column left for the start. Name it with start=.")
-    return Layout(table, columns, "s" if _is_mfa(table) else None)
+    if _is_mfa(table):
+        return Layout(table, columns, unit="s")
+    return Layout(table, columns)
 
 
 def bids_events(table: Table, given: Given) -> Layout:
     """Only ``onset`` and ``duration`` are times, in seconds. Any other column is free."""
     columns = {"start": table.fitting("onset")[0]}
     if not given["stop"]:
-        role, pattern = ("duration",) * 2 if table.fitting("duration") else ("stop", "offset|end")
-        columns.update((role, name) for name in table.fitting(pattern)[:1])
-    columns |= _named(table, given)
-    for role in (role for role in ("tier", "label") if role not in columns):
-        free = table.without(columns.values())
-        usual = (name for pattern in _USUAL[role] for name in free.fitting(pattern))
-        if name := next((name for name in usual if not table.is_empty(name)), None):
-            columns[role] = name
-    if "label" not in columns and len(texts := _text_columns(table, columns)) == 1:
-        columns["label"] = texts[0]
-    name = columns.get("label", "")
-    if same_name(name, "trial_type") and (count := table.columns[name].count("n/a")):
+        if table.fitting("duration"):
+            columns["duration"] = table.fitting("duration")[0]
+        elif table.fitting("offset|end"):
+            columns["stop"] = table.fitting("offset|end")[0]
+    columns |= named_columns(table, given)
+
+    for role in ("tier", "label"):
+        if role not in columns:
+            name = _first_filled(table.without(columns.values()), _USUAL[role])
+            if name:
+                columns[role] = name
+    if "label" not in columns:
+        texts = _text_columns(table, columns)
+        if len(texts) == 1:
+            columns["label"] = texts[0]
+
+    label = columns.get("label", "")
+    if same_name(label, "trial_type") and "n/a" in table.columns[label]:
         warn(
-            f"{table.path}: {count} event(s) have no {name}. They get an empty label, which "
-            "features take for a pause. Pass label= to use another column."
+            f"{table.path}: {table.columns[label].count('n/a')} event(s) have no {label}. They get "
+            "an empty label, which features take for a pause. Pass label= to use another column."
         )
-    return Layout(table, columns, "s")
+    return Layout(table, columns, unit="s")
 
 
-def _is_mfa(table: Table) -> bool:
-    return list(map(key, table.columns))[:5] == ["begin", "end", "label", "type", "speaker"]
-
-
-def _named(table: Table, given: Given) -> dict[str, str]:
+def named_columns(table: Table, given: Given) -> dict[str, str]:
+    """Return the column of each role for which the caller gave a name."""
     return {role: str(table.find(role, name)) for role, name in given.items() if name}
 
 
+def _first_filled(table: Table, patterns: list[str]) -> str | None:
+    """Return the first column that fits a pattern and is not all n/a."""
+    for pattern in patterns:
+        for name in table.fitting(pattern):
+            if not table.is_empty(name):
+                return name
+    return None
+
+
+def _is_mfa(table: Table) -> bool:
+    names = [key(name) for name in table.columns]
+    return names[:5] == ["begin", "end", "label", "type", "speaker"]
+
+
 def _text_columns(table: Table, columns: dict[str, str]) -> list[str]:
-    return [c for c in table.columns if c not in columns.values() and not table.is_numeric(c)]
+    """Return the columns of text that have no role yet."""
+    free = table.without(columns.values()).columns
+    return [name for name in free if not table.is_numeric(name)]
 
 
 def _with_type_as_tier(table: Table, columns: dict[str, str]) -> tuple[Table, dict[str, str]]:
     """Take the tier from a column that says "words" or "phones", as MFA's ``Type`` does."""
     for name in table.without(columns.values()).fitting("type|level|kind"):
         kinds = set(table.columns[name])
-        usual = {k: key(k).removesuffix("s") + "s" for k in kinds if re.fullmatch(_TIER, key(k))}
-        if len(usual) < len(kinds) and not _is_mfa(table):
+        usual_names: dict[Cell, str] = {}  # "Word" becomes "words"
+        for kind in kinds:
+            if re.fullmatch(_TIER, key(kind)):
+                usual_names[kind] = key(kind).removesuffix("s") + "s"
+        if len(usual_names) < len(kinds) and not _is_mfa(table):
             continue
-        tiers = [usual.get(tier, tier) for tier in table.texts(name)]
-        for speaker in table.fitting("speaker")[:1]:
-            if len(set(names := table.texts(speaker))) > 1:  # as in MFA's TextGrids
-                tiers = [f"{who} - {tier}" for who, tier in zip(names, tiers, strict=True)]
-        return replace(table, columns=table.columns | {name: tiers}), columns | {"tier": name}
+
+        tiers = [usual_names.get(tier, tier) for tier in table.texts(name)]
+        table = replace(table, columns=table.columns | {name: _with_speakers(table, tiers)})
+        return table, columns | {"tier": name}
     return table, columns
+
+
+def _with_speakers(table: Table, tiers: list[str]) -> list[str]:
+    """Give several speakers their own tiers, as MFA's TextGrids do: "Ann - words"."""
+    columns = table.fitting("speaker")
+    if not columns:
+        return tiers
+    speakers = table.texts(columns[0])
+    if len(set(speakers)) < 2:
+        return tiers
+    return [f"{speaker} - {tier}" for speaker, tier in zip(speakers, tiers, strict=True)]

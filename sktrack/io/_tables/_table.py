@@ -20,9 +20,12 @@ _GROUPED = re.compile(r"\d[, '’]\d")
 
 def key(name: Cell) -> str:
     """Reduce a column's name to its words: "Word_Onset" and "wordOnset" give "word onset"."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(name)[:1000].translate(MINUS_SIGNS))
-    joined = re.sub(r"^- (?=\d)", "-", re.sub(r"(?<=\d),(?=\d)", ".", spaced.casefold()))
-    return " ".join(re.findall(r"-?\d+(?:\.\d+)?|[^\W\d_]+", joined))
+    text = str(name)[:1000].translate(MINUS_SIGNS)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()
+    # Numbers keep their sign and decimals, so that "-5 dB", "5 dB" and "2,5 dB" differ.
+    text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    text = re.sub(r"^- (?=\d)", "-", text)
+    return " ".join(re.findall(r"-?\d+(?:\.\d+)?|[^\W\d_]+", text))
 
 
 def same_name(one: Cell, other: Cell) -> bool:
@@ -56,26 +59,23 @@ class Table:
         if np.all(rows):
             return self
         kept = np.flatnonzero(rows).tolist()
-        columns = {name: [cells[k] for k in kept] for name, cells in self.columns.items()}
-        return replace(self, columns=dict(columns), lines=[self.lines[k] for k in kept])
+        columns: dict[str, Sequence[Cell]] = {}
+        for name, cells in self.columns.items():
+            columns[name] = [cells[row] for row in kept]
+        return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
 
     def without(self, names: Any) -> Self:
         """Return the table less some columns."""
-        return replace(self, columns={k: v for k, v in self.columns.items() if k not in names})
+        kept = {name: cells for name, cells in self.columns.items() if name not in names}
+        return replace(self, columns=kept)
 
     def find(self, argument: str, given: str | None, usual: Sequence[str] = ()) -> str | None:
         """Return the column that is given, or else the one that fits the first usual pattern."""
-        names = list(self.columns)
         if given is not None:
-            found = [name for name in names if name == given]
-            found = found or [name for name in names if name.casefold() == str(given).casefold()]
-            if len(found := found or [name for name in names if same_name(name, given)]) != 1:
-                raise ValueError(
-                    f"{self.path} has no column {given!r}. Set {argument} to one of {names[:50]}."
-                )
-            return found[0]
+            return self._find_given(argument, given)
         for pattern in usual:
-            if len(found := self.fitting(pattern)) > 1:
+            found = self.fitting(pattern)
+            if len(found) > 1:
                 raise ValueError(
                     f"{self.path} is ambiguous: {argument} could be any of the columns {found}. "
                     f"Choose one, as in {argument}={found[0]!r}."
@@ -84,18 +84,30 @@ class Table:
                 return found[0]
         return None
 
+    def _find_given(self, argument: str, given: str) -> str:
+        """Match a name exactly, or else in any letter case, or else by its words."""
+        names = list(self.columns)
+        if given in names:
+            return given
+        found = [name for name in names if name.casefold() == str(given).casefold()]
+        if not found:
+            found = [name for name in names if same_name(name, given)]
+        if len(found) != 1:
+            raise ValueError(
+                f"{self.path} has no column {given!r}. Set {argument} to one of {names[:50]}."
+            )
+        return found[0]
+
     def fitting(self, pattern: str) -> list[str]:
         """Return the columns whose words fit a pattern."""
         return [name for name in self.columns if re.fullmatch(pattern, key(name))]
 
     def texts(self, column: str) -> list[str]:
         """Return a column as text. Only BIDS's n/a is missing: "null" and "none" are words."""
-        if set(map(type, cells := self.columns[column])) == {str} and "n/a" not in cells:
+        cells = self.columns[column]
+        if set(map(type, cells)) == {str} and "n/a" not in cells:  # usual, and far quicker
             return cast(list[str], list(cells))
-        return [
-            "" if cell == "n/a" else f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-            for cell in self.columns[column]
-        ]
+        return [_as_text(cell) for cell in cells]
 
     def spellings(self, column: str) -> Spellings:
         """Return a column, sorted by how its cells are written."""
@@ -134,13 +146,15 @@ class Table:
         """
         spellings = self.spellings(column)
         written = {shape: self.number(shape, parse) for shape in spellings.distinct}
-        marks: dict[str | None, str] = {None: "."}
         for shape, number in written.items():
             if number is None and not is_missing(spellings.first(shape)):
                 raise self._not_a_number(column, shape)
+
+        # The decimal mark to take for each mark that is in doubt.
+        marks: dict[str | None, str] = {None: "."}
         for shape, number in written.items():
             if number and number.doubt not in marks:
-                marks[number.doubt] = self.decimal or self._mark(column, shape, often_whole)
+                marks[number.doubt] = self.decimal or self._settle_mark(column, shape, often_whole)
         return spellings.convert(written, marks, parse)
 
     def _not_a_number(self, column: str, shape: Cell) -> ValueError:
@@ -155,12 +169,15 @@ class Table:
             f"{str(spellings.first(shape))[:80]!r}, which is not a number. {advice}"
         )
 
-    def _mark(self, column: str, shape: Cell, often_whole: bool) -> str:
+    def _settle_mark(self, column: str, shape: Cell, often_whole: bool) -> str:
+        """Return the decimal mark for a shape such as 1,111, by the evidence of other cells."""
         spellings = self.spellings(column)
-        numbers, doubt = spellings.numbers(), str(getattr(parse_number(shape), "doubt", ""))
+        doubt = str(getattr(parse_number(shape), "doubt", ""))
         in_column = spellings.proven_marks()
-        in_file = in_column or self._marks
-        if mark := settle_mark(doubt, numbers, in_column, in_file, self.grid.sep, often_whole):
+        in_file = in_column or self._marks_in_file
+        numbers = spellings.numbers()
+        mark = settle_mark(doubt, numbers, in_column, in_file, self.grid.sep, often_whole)
+        if mark is not None:
             return mark
         raise ValueError(
             f"{self.where(spellings.index(shape))}: {spellings.first(shape)!r} in column "
@@ -169,12 +186,16 @@ class Table:
         )
 
     @cached_property
-    def _marks(self) -> set[str]:
-        return {mark for name in self.columns for mark in self.spellings(name).proven_marks()}
+    def _marks_in_file(self) -> set[str]:
+        marks = set()
+        for name in self.columns:
+            marks |= self.spellings(name).proven_marks()
+        return marks
 
     def is_numeric(self, column: str) -> bool:
         """Tell whether a column holds nothing but numbers and gaps."""
-        return all(is_missing(s) or self.number(s) for s in self.spellings(column).distinct)
+        shapes = self.spellings(column).distinct
+        return all(is_missing(shape) or self.number(shape) for shape in shapes)
 
     def is_empty(self, column: str) -> bool:
         """Tell whether a column holds nothing but n/a and empty cells."""
@@ -182,33 +203,55 @@ class Table:
 
     def values(self, column: str) -> Any:
         """Return a column as numbers if it holds numbers of one unit, and otherwise as text."""
-        spellings = self.spellings(column)
-        if self.is_numeric(column):
-            values, units = self.numbers(column)
-            if not (problem := mixed_units(values, units)):
-                return values
+        if not self.is_numeric(column):
+            self._warn_if_nearly_numeric(column)
+            return self.texts(column)
+        values, units = self.numbers(column)
+        problem = mixed_units(values, units)
+        if problem:
             warn(f"{self.path}: column {column!r} is read as text, because {problem}.")
             return self.texts(column)
+        return values
+
+    def _warn_if_nearly_numeric(self, column: str) -> None:
+        """Warn of text in a column that is mostly numbers, or in which every cell has digits."""
+        spellings = self.spellings(column)
         with_digits = [shape for shape in spellings.distinct if _DIGIT.search(str(shape))]
-        if numbers := list(filter(self.number, with_digits)):
-            counts = Counter(spellings.shapes)
-            n_numbers = sum(counts[shape] for shape in numbers)
-            odd = [s for s in counts if not is_missing(s) and not self.number(s)]
-            if n_numbers > sum(counts[s] for s in odd) or set(odd) <= set(with_digits):
-                warn(
-                    f"{self.where(spellings.index(odd[0]))}: column {column!r} is read as text, "
-                    f"because {str(spellings.first(odd[0]))[:80]!r} is not a number."
-                )
-        return self.texts(column)
+        numbers = list(filter(self.number, with_digits))
+        if not numbers:
+            return
+        counts = Counter(spellings.shapes)
+        texts = [shape for shape in counts if not is_missing(shape) and not self.number(shape)]
+        n_numbers = sum(counts[shape] for shape in numbers)
+        n_texts = sum(counts[shape] for shape in texts)
+        if n_numbers > n_texts or set(texts) <= set(with_digits):
+            warn(
+                f"{self.where(spellings.index(texts[0]))}: column {column!r} is read as text, "
+                f"because {str(spellings.first(texts[0]))[:80]!r} is not a number."
+            )
+
+
+def _as_text(cell: Cell) -> str:
+    if cell == "n/a":
+        return ""
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return str(cell)
 
 
 def mixed_units(values: Array, units: Array) -> str | None:
     """Say why numbers are not all in one unit, if they are not."""
-    stated, bare = set(units.tolist()) - {""}, values[(units == "") & np.isfinite(values)]
-    if len(stated - {"db"}) > 1 or ("db" in stated and any(u[:2] != "db" for u in stated)):
+    stated = set(units.tolist()) - {""}
+    all_decibels = all(unit.startswith("db") for unit in stated)
+    # A plain "dB" may stand beside one kind of decibel, such as "dB SNR".
+    if len(stated - {"db"}) > 1 or ("db" in stated and not all_decibels):
         return f"its units differ: {sorted(stated)}"
-    # Beside 85%, 70 is per cent too, but 0.7 may be a proportion.
-    doubtful = bare[(bare != 0) & (np.abs(bare) <= 1)] if stated == {"%"} else bare[bare != 0]
-    if doubtful.size and any(unit[:2] != "db" for unit in stated):
+    if all_decibels:
+        return None
+
+    doubtful = values[(units == "") & np.isfinite(values) & (values != 0)]
+    if stated == {"%"}:  # beside 85%, 70 is per cent too, but 0.7 may be a proportion
+        doubtful = doubtful[np.abs(doubtful) <= 1]
+    if doubtful.size:
         return f"its units may differ: some cells are in {stated.pop()}, and one is {doubtful[0]:g}"
     return None

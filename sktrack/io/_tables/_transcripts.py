@@ -8,8 +8,9 @@ from typing import Any
 
 from .._json import parse_json
 from .._limits import MAX_ROWS, check_limit
+from ._body import make_table
 from ._cells import Cell, Grid
-from ._header import make_table
+from ._header import Header
 from ._layout import Layout
 
 Entry = dict[str, Any]
@@ -26,7 +27,8 @@ def is_json(text: str) -> bool:
 
 def json_layout(text: str, path: Path) -> Layout:
     """Return the words, and the phones if there are any."""
-    check_limit(path, sum(map(text.count, ",[{")), "values")
+    n_values = text.count(",") + text.count("[") + text.count("{")
+    check_limit(path, n_values, "values")
     document = parse_json(text, path)
     try:
         entries = list(islice(_entries(document, path), MAX_ROWS + 1))
@@ -36,39 +38,58 @@ def json_layout(text: str, path: Path) -> Layout:
             f"{error}). Save the words as CSV, with the columns word, start and end."
         ) from None
     check_limit(path, len(entries), "rows")
-    header = list(dict.fromkeys([*_ROLES, *(name for entry in entries for name in entry)]))
-    check_limit(path, len(header) * len(entries), "cells")
-    rows = {n: [_cell(entry.get(name)) for name in header] for n, entry in enumerate(entries, 1)}
-    table = make_table(path, Grid.of_rows(rows, place="entry"), list(header), 0, ".", cased=True)
-    # Other programs write lists of words like these in milliseconds, so the unit is checked.
-    unit = "s" if isinstance(document, dict) and "tiers" in document else None
+
+    names = dict.fromkeys(_ROLES)  # a set that keeps its order
+    for entry in entries:
+        names.update(dict.fromkeys(entry))
+    check_limit(path, len(names) * len(entries), "cells")
+    rows = {}
+    for number, entry in enumerate(entries, start=1):
+        rows[number] = [_cell(entry.get(name)) for name in names]
+    header = Header.implied(Grid.of_rows(rows, place="entry"), list(names))
+    table = make_table(path, header, ".", cased=True)
+
+    # Other programs write lists of words like Whisper's in milliseconds, so their unit is checked.
+    unit = None
+    if _has_tiers(document):
+        unit = "s"
     return Layout(table, {role: role for role in _ROLES}, unit)
 
 
 def _cell(value: Any) -> Cell:
-    if value != value:  # WhisperX writes NaN
+    is_nan = value != value  # as WhisperX writes for a word that it could not place
+    if value is None or is_nan:
         return ""
     if type(value) is float or (type(value) is int and abs(value) < 2**63):
         return value
-    return "" if value is None else str(value).strip()
+    return str(value).strip()
+
+
+def _has_tiers(document: Any) -> bool:
+    return isinstance(document, dict) and "tiers" in document
 
 
 def _entries(document: Any, path: Path) -> Iterator[Entry]:
-    top = document if isinstance(document, dict) else {}
-    if "tiers" in top:
-        tiers = top["tiers"]
-        for name, tier in (
-            tiers.items() if isinstance(tiers, dict) else ((t["name"], t) for t in tiers)
-        ):
-            for entry in tier["entries"]:
-                if len(entry) not in (2, 3):
-                    raise TypeError(f"an entry of {len(entry)} values")
-                yield {"tier": name, "label": entry[-1], "start": entry[0], "stop": entry[-2]}
+    if _has_tiers(document):
+        yield from _entries_of_tiers(document["tiers"])
         return
     words = _words(document, path)
     yield from _join_pieces([_word_entry(word) for word in words])
     for word in words:
         yield from _phones(word)
+
+
+def _entries_of_tiers(tiers: Any) -> Iterator[Entry]:
+    """Yield MFA's intervals, [start, stop, label], and its points, [time, label]."""
+    if isinstance(tiers, dict):
+        named: Any = tiers.items()
+    else:
+        named = ((tier["name"], tier) for tier in tiers)
+    for name, tier in named:
+        for entry in tier["entries"]:
+            if len(entry) not in (2, 3):
+                raise TypeError(f"an entry of {len(entry)} values")
+            yield {"tier": name, "label": entry[-1], "start": entry[0], "stop": entry[-2]}
 
 
 def _word_entry(word: Entry) -> Entry:
@@ -161,7 +182,9 @@ def _words_of_segments(segments: list[Entry]) -> list[Entry]:
 def _phones(word: Entry) -> Iterator[Entry]:
     """Yield Gentle's phones, which have only durations, without their place in the word."""
     start = word.get("start")
-    for phone in (word.get("phones") or ()) if start is not None else ():
+    if start is None:
+        return
+    for phone in word.get("phones") or ():
         stop = round(start + phone["duration"], 6)
         label = re.sub("_[BIES]$", "", phone["phone"]).upper()
         yield {"tier": "phones", "label": label, "start": start, "stop": stop}
