@@ -61,19 +61,21 @@ def read_audio(
     with path.open("rb") as stream:
         try:
             with _Sequential(stream) as file:
-                samples, rate = _read(file, channel, kind, path.name), float(file.samplerate)
-                if _is_cut_off(file, stream, samples.shape[-1]):
-                    warn(
-                        f"{path.name} is shorter than its header says, so it may have been cut "
-                        f"off. It holds {samples.shape[-1] / rate:.3f} s.",
-                        DataQualityWarning,
-                    )
-                return samples, rate
+                samples = _read(file, channel, kind, path.name)
+                rate = float(file.samplerate)
+                is_cut_off = _is_cut_off(file, stream, samples.shape[-1])
         except soundfile.LibsndfileError as error:
             raise ValueError(
                 f"{path} cannot be read as audio: {error.error_string} It may be cut off or "
                 "damaged. Copy it again, or save it as WAV or FLAC."
             ) from None
+    if is_cut_off:
+        warn(
+            f"{path.name} is shorter than its header says, so it may have been cut off. It holds "
+            f"{samples.shape[-1] / rate:.3f} s.",
+            DataQualityWarning,
+        )
+    return samples, rate
 
 
 class _Sequential(soundfile.SoundFile):

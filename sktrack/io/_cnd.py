@@ -16,6 +16,7 @@ from . import _cnd_fields as fields
 from ._matlab import as_cell, as_scalar, as_signals, read_structs
 from ._text import PathLike
 
+# The trials of several signals, by name.
 _Group = dict[str, list[Array]]
 
 
@@ -79,7 +80,7 @@ def read_cnd(
         raise ValueError("With pair=False nothing is resampled. Leave sfreq at None.")
     structs = _listener_structs(path)
     eeg = structs["eeg"]
-    rate = stim_rate = fields.rate(eeg, path)
+    rate = fields.rate(eeg, path)
     trials = as_signals(as_cell(eeg["data"]), f"the EEG in {path}")
     if not any(trial.size for trial in trials):
         raise ValueError(f"All trials in {path} are empty. Leave out this listener.")
@@ -87,6 +88,7 @@ def read_cnd(
 
     stim_path, stimulus = _stimulus(path, stim, structs)
     speech: _Group = {}
+    stim_rate = rate
     if stimulus:
         stim_rate = fields.rate(stimulus, stim_path)
         speech = fields.features(stimulus, len(trials), stim_path)
@@ -94,22 +96,28 @@ def read_cnd(
     table = fields.trial_table(eeg, stimulus, len(trials))
 
     if pair:
-        target = min(rate, stim_rate) if sfreq is None else check_number(sfreq, "sfreq", above=0)
-        skip = round(as_scalar(eeg.get("paddingStartSample")) or 0)
-        brain = _resample({"EEG": trials}, rate, target, path, skip)
-        external = _resample(external, rate, target, path, skip)
+        lower_rate = min(rate, stim_rate)
+        target = lower_rate
+        if sfreq is not None:
+            target = check_number(sfreq, "sfreq", above=0)
+        padding = round(as_scalar(eeg.get("paddingStartSample")) or 0)
+        brain = _resample({"EEG": trials}, rate, target, path, padding)
+        external = _resample(external, rate, target, path, padding)
         speech = _resample(speech, stim_rate, target, stim_path)
-        slack = 2 * max(target / min(rate, stim_rate), 1)
+        rate = stim_rate = target
+
+        # Rounding explains a difference of two samples, at the lowest of the rates.
+        slack = 2 * max(target / lower_rate, 1)
         lengths = _common_lengths([*brain.items(), *speech.items()], slack, target, path)
-        trials = _crop(brain["EEG"], lengths)
-        speech, external = (
-            {k: _crop(v, lengths) for k, v in g.items()} for g in (speech, external)
-        )
-        table, rate, stim_rate = table[lengths > 0], target, target
+        trials = _crop(brain, lengths)["EEG"]
+        speech = _crop(speech, lengths)
+        external = _crop(external, lengths)
+        table = table[lengths > 0]
+
     return Bunch(
         eeg=object_array(trials),
-        stim={name: object_array(signal) for name, signal in speech.items()},
-        external={name: object_array(signal) for name, signal in external.items()},
+        stim=_as_object_arrays(speech),
+        external=_as_object_arrays(external),
         sfreq=rate,
         stim_sfreq=stim_rate,
         info=fields.channel_info(eeg, len(trials[0]), rate, path),
@@ -124,7 +132,9 @@ def _listener_structs(path: Path) -> dict[str, fields.Struct]:
         names = sorted(str(file.relative_to(path)) for file in path.rglob("*dataSub*.mat"))
         raise ValueError(f"{path} is a folder. Pass one listener's file; it has {names[:10]}.")
     structs = read_structs(path)
-    names = ["eeg"] if "eeg" in structs else [name for name in structs if name != "stim"]
+    if "eeg" in structs:
+        return structs
+    names = [name for name in structs if name != "stim"]
     if len(names) != 1:
         raise ValueError(
             f"{path} must have one structure such as 'eeg' with fields data and fs, but has "
@@ -136,13 +146,11 @@ def _listener_structs(path: Path) -> dict[str, fields.Struct]:
 def _stimulus(
     path: Path, given: PathLike | None, structs: dict[str, fields.Struct]
 ) -> tuple[Path, fields.Struct]:
+    """Return the file that holds the stimulus, and its structure."""
     if given is None and "stim" in structs:
         return path, structs["stim"]
     if given is None:
-        number = re.sub("(?i)^.*dataSub", "", path.stem)
-        files = {file.name.casefold(): file for file in path.parent.iterdir()}
-        usual = (f"dataStim{number}.mat".casefold(), "datastim.mat")
-        given = next((files[name] for name in usual if name in files), None)
+        given = _stimulus_beside(path)
     if given is None:
         warn(f"There is no dataStim.mat beside {path}. Pass it as stim.")
         return path, {}
@@ -156,14 +164,28 @@ def _stimulus(
     return given, found["stim"]
 
 
+def _stimulus_beside(path: Path) -> Path | None:
+    """Find dataStim1.mat, or else dataStim.mat, beside dataSub1.mat, in any letter case."""
+    number = re.sub("(?i)^.*dataSub", "", path.stem)
+    files = {file.name.casefold(): file for file in path.parent.iterdir()}
+    return files.get(f"dataStim{number}.mat".casefold()) or files.get("datastim.mat")
+
+
 def _select(speech: _Group, features: str | Sequence[str] | None, path: Path) -> _Group:
-    names = speech if features is None else [features] if isinstance(features, str) else features
-    if absent := [name for name in names if name not in speech]:
+    if features is None:
+        return speech
+    names = features
+    if isinstance(features, str):
+        names = [features]
+    absent = [name for name in names if name not in speech]
+    if absent:
         raise ValueError(f"{path} has no feature {absent[0]!r}. Choose from {list(speech)}.")
     return {name: speech[name] for name in names}
 
 
 def _resample(group: _Group, rate: float, target: float, path: Path, skip: int = 0) -> _Group:
+    """Bring every trial to the target rate, less its first ``skip`` samples."""
+
     def convert(name: str, index: int, trial: Array) -> Array:
         if rate == target or not trial.size:
             return trial
@@ -174,25 +196,27 @@ def _resample(group: _Group, rate: float, target: float, path: Path, skip: int =
             )
         return Resample(sfreq=rate, sfreq_out=target).fit_transform([trial])[0]
 
-    return {
-        name: [convert(name, index, trial[:, skip:]) for index, trial in enumerate(trials)]
-        for name, trials in group.items()
-    }
+    resampled = {}
+    for name, trials in group.items():
+        resampled[name] = [convert(name, k, trial[:, skip:]) for k, trial in enumerate(trials)]
+    return resampled
 
 
 def _common_lengths(
     signals: list[tuple[str, list[Array]]], slack: float, sfreq: float, path: Path
 ) -> Array:
     """Return the length that each trial is cropped to, and warn of what is lost."""
-    lengths = np.array([[trial.shape[1] for trial in trials] for _, trials in signals])
-    common, surplus = lengths.min(axis=0), np.ptp(lengths, axis=0)
+    lengths = np.array([_lengths(trials) for _, trials in signals])  # (n_signals, n_trials)
+    common = lengths.min(axis=0)
+    surplus = lengths.max(axis=0) - common
     if not common.all():
         lacking = [name for (name, _), row in zip(signals, lengths, strict=True) if not row.all()]
         problem = f"{path}: trials {np.flatnonzero(common == 0).tolist()} are empty in {lacking}"
         if not common.any():
             raise ValueError(f"{problem}, which leaves none. Choose other features.")
         warn(f"{problem}, and are left out.")
-    if (uneven := np.flatnonzero((surplus > slack) & (common > 0))).size:
+    uneven = np.flatnonzero((surplus > slack) & (common > 0))
+    if uneven.size:
         warn(
             f"{path}: in trials {uneven.tolist()} the lengths of the EEG and the features differ "
             f"by up to {surplus[uneven].max() / sfreq:.3g} s. Their ends are cropped. Check that "
@@ -202,9 +226,22 @@ def _common_lengths(
     return common
 
 
-def _crop(trials: list[Array], lengths: Array) -> list[Array]:
-    return [trial[:, :length] for trial, length in zip(trials, lengths, strict=True) if length]
+def _lengths(trials: list[Array]) -> list[int]:
+    return [trial.shape[1] for trial in trials]
+
+
+def _crop(group: _Group, lengths: Array) -> _Group:
+    """Cut each trial to its length, and leave out those of length 0."""
+    kept = np.flatnonzero(lengths)
+    cropped = {}
+    for name, trials in group.items():
+        cropped[name] = [trials[index][:, : lengths[index]] for index in kept]
+    return cropped
+
+
+def _as_object_arrays(group: _Group) -> dict[str, Array]:
+    return {name: object_array(trials) for name, trials in group.items()}
 
 
 def _other_fields(struct: fields.Struct) -> dict[str, Any]:
-    return {name: v for name, v in struct.items() if name not in ("data", "extChan", "fs")}
+    return {name: value for name, value in struct.items() if name not in ("data", "extChan", "fs")}

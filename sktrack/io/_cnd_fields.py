@@ -11,7 +11,7 @@ from .._core import Array, warn
 from ._matlab import as_cell, as_scalar, as_signals, as_strings, count_rows
 
 Struct = dict[str, Any]
-_HEAD_RADIUS = 0.095
+_HEAD_RADIUS = 0.095  # in m
 
 
 def rate(struct: Struct, path: Path) -> float:
@@ -24,13 +24,8 @@ def rate(struct: Struct, path: Path) -> float:
 
 def features(stim: Struct, n_trials: int, path: Path) -> dict[str, list[Array]]:
     """Return the trials of each feature of the stimulus, by name."""
-    cell, names = as_cell(stim["data"]), as_strings(stim.get("names"))
-    if cell and all(isinstance(row, list) for row in cell):
-        rows = cell
-    else:
-        # v7.3 cells, and those of one row or column, come flat, in MATLAB's column order.
-        count = 1 if len(cell) == n_trials and len(names) < 2 else count_rows(path, "stim", "data")
-        rows = [cell[first::count] for first in range(count)]
+    names = as_strings(stim.get("names"))
+    rows = _rows_of_features(as_cell(stim["data"]), len(names), n_trials, path)
     names = names or [""] * len(rows)
     if len(rows) != len(names) or {len(row) for row in rows} != {n_trials}:
         raise ValueError(
@@ -42,14 +37,29 @@ def features(stim: Struct, n_trials: int, path: Path) -> dict[str, list[Array]]:
     return {name: as_signals(row, f"{name!r} in {path}") for name, row in named}
 
 
+def _rows_of_features(cell: list[Any], n_names: int, n_trials: int, path: Path) -> list[Any]:
+    """Return the cell array ``stim.data`` as a list of trials for each feature."""
+    if cell and all(isinstance(row, list) for row in cell):
+        return cell
+    # v7.3 cells, and those of one row or column, come flat, in MATLAB's column order.
+    if len(cell) == n_trials and n_names < 2:
+        return [cell]
+    n_rows = count_rows(path, "stim", "data")
+    return [cell[first::n_rows] for first in range(n_rows)]
+
+
 def external_channels(eeg: Struct, n_trials: int, path: Path) -> dict[str, list[Array]]:
     """Return the trials of each group of further channels, such as the mastoids."""
-    groups = [g for g in as_cell(eeg.get("extChan")) if isinstance(g, dict) and "data" in g]
-    if len(groups) == 1 and len(names := as_strings(groups[0].get("description"))) > 1:
+    items = as_cell(eeg.get("extChan"))
+    groups = [item for item in items if isinstance(item, dict) and "data" in item]
+    descriptions = [as_strings(group.get("description")) for group in groups]
+    if len(groups) == 1 and len(descriptions[0]) > 1:
         # A structure array comes as one structure of lists.
-        pairs = zip(names, groups[0]["data"], strict=False)
-        groups = [{"description": name, "data": data} for name, data in pairs]
-    names = _unique([" ".join(as_strings(g.get("description"))) for g in groups], "external")
+        pairs = list(zip(descriptions[0], groups[0]["data"], strict=False))
+        descriptions = [[description] for description, _ in pairs]
+        groups = [{"data": data} for _, data in pairs]
+    names = _unique([" ".join(words) for words in descriptions], "external")
+
     found = {}
     for name, group in zip(names, groups, strict=True):
         trials = as_signals(as_cell(group["data"]), f"{name!r} in {path}")
@@ -73,51 +83,88 @@ def channel_info(eeg: Struct, n_channels: int, sfreq: float, path: Path) -> mne.
         )
     if len(places) != n_channels:
         places = [{}] * n_channels
-    names = _unique(["".join(as_strings(place.get("labels"))) for place in places], "channel")
-    kind = "mag" if "meg" in "".join(as_strings(eeg.get("dataType"))).casefold() else "eeg"
-    info = mne.create_info(names, sfreq, kind)
-    front, left, up = np.array([[as_scalar(p.get(k)) for p in places] for k in "XYZ"], dtype=float)
-    positions = np.column_stack([-left, front, up])
-    radii = np.linalg.norm(positions, axis=1)
-    if kind == "eeg" and (known := radii > 0).any():
-        # EEGLAB's coordinates come in any unit, often on a sphere of radius 1.
-        positions *= _HEAD_RADIUS / np.median(radii[known])
-        placed = {name: at for name, at, ok in zip(names, positions, known, strict=True) if ok}
-        montage = mne.channels.make_dig_montage(placed, coord_frame="head")
+    labels = ["".join(as_strings(place.get("labels"))) for place in places]
+    names = _unique(labels, "channel")
+
+    data_type = "".join(as_strings(eeg.get("dataType")))
+    if "meg" in data_type.casefold():
+        return mne.create_info(names, sfreq, "mag")
+    info = mne.create_info(names, sfreq, "eeg")
+    positions = _positions(names, places)
+    if positions:
+        montage = mne.channels.make_dig_montage(positions, coord_frame="head")
         info.set_montage(montage, on_missing="ignore", verbose="error")
     return info
 
 
+def _positions(names: list[str], places: list[Struct]) -> dict[str, Array]:
+    """Return where the channels with known places are, in MNE's head coordinates."""
+
+    def coordinate(axis: str) -> Array:
+        return np.array([as_scalar(place.get(axis)) for place in places], dtype=float)
+
+    # EEGLAB's axes point to the front, the left and up. MNE's point to the right, the front and up.
+    positions = np.column_stack([-coordinate("Y"), coordinate("X"), coordinate("Z")])
+    radii = np.linalg.norm(positions, axis=1)
+    known = np.flatnonzero(radii > 0)
+    if not known.size:
+        return {}
+    # EEGLAB's coordinates come in any unit, often on a sphere of radius 1.
+    positions *= _HEAD_RADIUS / np.median(radii[known])
+    return {names[index]: positions[index] for index in known}
+
+
 def _channel_locations(chanlocs: Any) -> list[Struct]:
     if isinstance(chanlocs, dict):
-        fields = {key: as_cell(value) for key, value in chanlocs.items()}
-        count = max(map(len, fields.values()), default=0)
-        chanlocs = [{k: v[i] for k, v in fields.items() if len(v) == count} for i in range(count)]
+        chanlocs = _list_of_structs(chanlocs)
     places = [place for place in as_cell(chanlocs) if isinstance(place, dict)]
     # FieldTrip's layouts end with two boxes that are not channels.
-    return [p for p in places if as_strings(p.get("labels")) not in (["COMNT"], ["SCALE"])]
+    boxes = (["COMNT"], ["SCALE"])
+    return [place for place in places if as_strings(place.get("labels")) not in boxes]
+
+
+def _list_of_structs(struct: Struct) -> list[Struct]:
+    """Turn a structure of lists into a structure for each item. Shorter lists are left out."""
+    fields = {name: as_cell(value) for name, value in struct.items()}
+    count = max(map(len, fields.values()), default=0)
+    complete = {name: items for name, items in fields.items() if len(items) == count}
+    rows = zip(*complete.values(), strict=True)
+    return [dict(zip(complete, row, strict=True)) for row in rows]
 
 
 def trial_table(eeg: Struct, stim: Struct, n_trials: int) -> pd.DataFrame:
     """Return what the files say about each trial."""
     table = pd.DataFrame(index=pd.RangeIndex(n_trials, name="trial"))
-    for column, values in (
-        ("stimulus", stim.get("stimIdxs")),
-        ("condition", stim.get("condIdxs")),
-        ("position", eeg.get("origTrialPosition")),
-    ):
-        items = values if isinstance(values, list) else np.array(values).ravel().tolist()
-        if values is not None and len(items) == n_trials:
-            table[column] = [int(v) if isinstance(v, float) and v % 1 == 0 else v for v in items]
+    fields = {
+        "stimulus": stim.get("stimIdxs"),
+        "condition": stim.get("condIdxs"),
+        "position": eeg.get("origTrialPosition"),
+    }
+    for column, values in fields.items():
+        if values is None:
+            continue
+        if not isinstance(values, list):
+            values = np.array(values).ravel().tolist()
+        if len(values) == n_trials:
+            table[column] = [_whole_as_int(value) for value in values]
+
     if "condition" in table:
         names: dict[Any, str] = dict(enumerate(as_strings(stim.get("condNames")), start=1))
-        table["condition"] = [names.get(as_scalar(v)) or v for v in table["condition"]]
+        table["condition"] = [names.get(as_scalar(code)) or code for code in table["condition"]]
     return table
+
+
+def _whole_as_int(value: Any) -> Any:
+    if isinstance(value, float) and value % 1 == 0:
+        return int(value)
+    return value
 
 
 def _unique(names: list[str], stem: str) -> list[str]:
     """Add a number to empty and repeated names, counting from 1 as MATLAB does."""
-    return [
-        name if name and name not in names[:index] else f"{name or stem}_{index + 1}"
-        for index, name in enumerate(names)
-    ]
+    unique = []
+    for index, name in enumerate(names):
+        if not name or name in names[:index]:
+            name = f"{name or stem}_{index + 1}"
+        unique.append(name)
+    return unique

@@ -50,7 +50,11 @@ _TEXT = [
 
 def refuse_foreign(path: Path, start: bytes | str) -> None:
     """Raise if the beginning of a file, as bytes or as text, is that of another format."""
-    head: Any = start[:2000].lstrip() if isinstance(start, str) else start[:2000]
-    for pattern, name, advice in _TEXT if isinstance(start, str) else _BINARY:
+    head: Any = start[:2000]
+    formats: Any = _BINARY
+    if isinstance(start, str):
+        head = head.lstrip()
+        formats = _TEXT
+    for pattern, name, advice in formats:
         if re.match(pattern, head, re.DOTALL):
             raise ValueError(f"{path} is {name}, which is not read here. {advice}")

@@ -14,10 +14,18 @@ _STRING = re.compile(r'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)
 
 def parse_json(text: str, path: Path | str) -> Any:
     """Return the value of a text, or raise a ValueError that names the file."""
-    brackets = np.frombuffer(re.sub(r"[^][{}]+", "", _STRING.sub("", text)).encode(), np.uint8)
-    steps = np.where(brackets & 2, np.int8(1), np.int8(-1))  # that bit is set in [ and {
-    check_limit(path, int(steps.cumsum(dtype=np.int32).max(initial=0)), "levels of nesting")
+    check_limit(path, _depth(text), "levels of nesting")
     try:
         return json.loads(text)
     except ValueError as error:
         raise ValueError(f"{path} is not intact JSON: {error}. Save it again.") from None
+
+
+def _depth(text: str) -> int:
+    """Return how many brackets are open at most, without parsing."""
+    without_strings = _STRING.sub("", text)
+    brackets = re.sub(r"[^][{}]+", "", without_strings)
+    codes = np.frombuffer(brackets.encode(), np.uint8)
+    opens = (codes == ord("[")) | (codes == ord("{"))
+    steps = np.where(opens, np.int8(1), np.int8(-1))
+    return int(steps.cumsum(dtype=np.int32).max(initial=0))

@@ -17,7 +17,8 @@ _LIMITS = {
 
 def check_limit(path: Path | str, count: int, what: str) -> None:
     """Refuse a file that has more of something than is read."""
-    if count > (limit := _LIMITS[what]):
+    limit = _LIMITS[what]
+    if count > limit:
         raise ValueError(
             f"{path} is too large: it has more than {limit:,} {what}, which is the limit. Check "
             "that it is the right file, or split it."
@@ -28,7 +29,9 @@ def read_bytes(path: Path) -> bytes:
     """Return a file's content, without reading far past the limit."""
     check_limit(path, path.stat().st_size, "bytes")
     with path.open("rb") as file:
-        # A pipe or a device states no size.
-        data = file.read() if path.is_file() else file.read(_LIMITS["bytes"] + 1)
+        if path.is_file():
+            data = file.read()
+        else:  # a pipe or a device states no size
+            data = file.read(_LIMITS["bytes"] + 1)
     check_limit(path, len(data), "bytes")
     return data

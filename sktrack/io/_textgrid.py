@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -18,11 +20,25 @@ _TOKEN = re.compile(
     "(?P<text>[^"]*+(?:""[^"]*+)*+)"
     | (?P<number>[-+]?(?:\d++(?:[.,]\d*+)?|\.\d++)(?:[eE][-+]?\d++)?)(?![^\s!])
     | <(?P<flag>\w++)>
-    | ![^\n]* | \[[^][\n]*+\] | [^\s="\[]+
+    | ![^\n]* | \[[^][\n]*+\] | [^\s="\[]+  # a comment, an index or a name: all are skipped
     """,
     re.VERBOSE,
 )
-_Row = tuple[str, str, float, float]
+_HEADER = re.compile(
+    r'[^"]*"ooTextFile[^"]*"[^"]*"TextGrid[^"]*"|\s*"(?P<chronological>Praat chron)[^"]*"'
+)
+
+
+class _Row(NamedTuple):
+    tier: str
+    label: str
+    start: float
+    stop: float
+
+
+class _Tier(NamedTuple):
+    name: str
+    has_points: bool
 
 
 def read_textgrid(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
@@ -64,10 +80,11 @@ def read_textgrid(path: PathLike, *, encoding: str | None = None) -> pd.DataFram
     1  words  hello    0.4   1.0
     """
     path = Path(path).expanduser()
-    refuse_foreign(path, data := read_bytes(path))
+    data = read_bytes(path)
+    refuse_foreign(path, data)
     text = decode_text(data, path, encoding)
     check_limit(path, text.count('"') // 2, "rows")  # each has a label in quotes
-    header = re.match(r'[^"]*"ooTextFile[^"]*"[^"]*"TextGrid[^"]*"|\s*"(Praat chron)[^"]*"', text)
+    header = _HEADER.match(text)
     if not header:
         if "ooTextFile" not in text[:200]:
             refuse_foreign(path, text)
@@ -75,10 +92,15 @@ def read_textgrid(path: PathLike, *, encoding: str | None = None) -> pd.DataFram
             f"{path} is not a TextGrid: it begins with {text[:60]!r}. For a table of onsets, "
             "use read_annotations."
         )
+
     tokens = _Tokens(text, header.end(), path)
     tokens.number("the start time")
     end = tokens.number("the end time")
-    rows = list(_chronological(tokens) if header[1] else _tier_by_tier(tokens))
+    if header["chronological"]:
+        rows = _chronological(tokens)
+    else:
+        rows = list(_tier_by_tier(tokens))
+
     table = pd.DataFrame(rows, columns=["tier", "label", "start", "stop"])
     table = table.astype({"tier": str, "label": str, "start": float, "stop": float})
     if not (table["stop"] >= end).any():
@@ -90,7 +112,9 @@ class _Tokens:
     """The values of a file in order, each checked to be of the kind that is due."""
 
     def __init__(self, text: str, start: int, path: Path) -> None:
-        self._text, self._path, self._position = text, path, start
+        self._text = text
+        self._path = path
+        self._position = start
         self._matches = (match for match in _TOKEN.finditer(text, start) if match.lastgroup)
         self.next = next(self._matches, None)
 
@@ -99,7 +123,9 @@ class _Tokens:
         return ValueError(f"{self._path}, line {line}: {problem}")
 
     def take(self, kind: str, what: str) -> str:
-        match, self.next = self.next, next(self._matches, None)
+        """Return the next value, which must be a "text", a "number" or a "flag"."""
+        match = self.next
+        self.next = next(self._matches, None)
         if match is None:
             raise self.error(f"the file ends before {what}. It is cut off: save it again.")
         self._position = match.start()
@@ -120,7 +146,8 @@ class _Tokens:
         return value
 
     def n_tiers(self) -> int:
-        check_limit(self._path, count := self.count("the number of tiers"), "tiers")
+        count = self.count("the number of tiers")
+        check_limit(self._path, count, "tiers")
         return count
 
     def count(self, what: str) -> int:
@@ -131,12 +158,13 @@ class _Tokens:
 
 
 def _tier_by_tier(tokens: _Tokens) -> Iterator[_Row]:
-    names: dict[str, int] = {}
+    """Read the long or the short form, in which each tier's rows follow its head."""
+    names: set[str] = set()
     if tokens.take("flag", "<exists>") == "exists":
         for _ in range(tokens.n_tiers()):
-            name, points = _tier(tokens, names)
-            for _ in range(tokens.count(f"the size of tier {name!r}")):
-                yield _row(tokens, name, points)
+            tier = _tier(tokens, names)
+            for _ in range(tokens.count(f"the size of tier {tier.name!r}")):
+                yield _row(tokens, tier)
     if tokens.next:
         raise tokens.error(
             f"the sizes say that the file ends here, but {tokens.next[0][:40]!r} follows. "
@@ -144,37 +172,41 @@ def _tier_by_tier(tokens: _Tokens) -> Iterator[_Row]:
         )
 
 
-def _chronological(tokens: _Tokens) -> Iterator[_Row]:
-    names: dict[str, int] = {}
+def _chronological(tokens: _Tokens) -> list[_Row]:
+    """Read the heads of all tiers, then rows that each begin with the number of their tier."""
+    names: set[str] = set()
     tiers = [_tier(tokens, names) for _ in range(tokens.n_tiers())]
-    rows = []
+    rows_by_tier: list[list[_Row]] = [[] for _ in tiers]
     while tokens.next:
         number = tokens.count("the number of a tier")
         if not 1 <= number <= len(tiers):
             raise tokens.error(f"there is no tier {number}; the file has {len(tiers)}.")
-        rows.append(_row(tokens, *tiers[number - 1]))
-    yield from sorted(rows, key=lambda row: names[row[0]])
+        rows_by_tier[number - 1].append(_row(tokens, tiers[number - 1]))
+    return list(chain.from_iterable(rows_by_tier))
 
 
-def _tier(tokens: _Tokens, names: dict[str, int]) -> tuple[str, bool]:
-    """Read a tier's head. Return its name, made unique in ``names``, and whether it has points."""
+def _tier(tokens: _Tokens, names: set[str]) -> _Tier:
+    """Read a tier's head. Its name is made unlike ``names``, and is added to them."""
     kind = tokens.text("the class of a tier")
     if kind not in ("IntervalTier", "TextTier", "PointTier"):
         raise tokens.error(f"a tier is an IntervalTier or a TextTier, but this is {kind!r}.")
-    name = stem = tokens.text("the name of a tier")
+    written = tokens.text("the name of a tier")
+    name = written
     copy = 1
     while name in names:
         copy += 1
-        name = f"{stem}_{copy}"
-    names[name] = len(names)
+        name = f"{written}_{copy}"
+    names.add(name)
     tokens.number(f"the start of tier {name!r}")
     tokens.number(f"the end of tier {name!r}")
-    return name, kind != "IntervalTier"
+    return _Tier(name, has_points=kind != "IntervalTier")
 
 
-def _row(tokens: _Tokens, tier: str, point: bool) -> _Row:
-    start = tokens.number(f"a time in tier {tier!r}")
-    stop = start if point else tokens.number(f"an end time in tier {tier!r}")
+def _row(tokens: _Tokens, tier: _Tier) -> _Row:
+    start = tokens.number(f"a time in tier {tier.name!r}")
+    stop = start
+    if not tier.has_points:
+        stop = tokens.number(f"an end time in tier {tier.name!r}")
     if stop < start:
         raise tokens.error(f"an interval ends at {stop:g} s, before it starts at {start:g} s.")
-    return tier, tokens.text(f"a label in tier {tier!r}"), start, stop
+    return _Row(tier.name, tokens.text(f"a label in tier {tier.name!r}"), start, stop)
