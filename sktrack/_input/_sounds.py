@@ -24,12 +24,12 @@ _checked_names: ContextVar[set[str] | None] = ContextVar("checked_names", defaul
 class SoundTransformer(SignalTransformer):
     """A transformer of sounds, which works without ``fit`` unless a subclass says otherwise."""
 
-    def fit_transform(self, X: Signals, y: Any = None, **params: Any) -> Any:
+    def fit_transform(self, X: Signals, y: Any = None) -> Any:
         """Fit on sounds, and transform them."""
         # Both steps read the sounds, but one warning about them is enough.
         before = _checked_names.set(set())
         try:
-            return super().fit_transform(X, y, **params)
+            return super().fit_transform(X, y)
         finally:
             _checked_names.reset(before)
 

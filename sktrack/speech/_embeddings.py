@@ -4,6 +4,7 @@ import math
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -154,7 +155,7 @@ class SpeechEmbeddings(SoundTransformer):
             )
         with self._bar(sounds, "Learning components") as bar:
             every = (_blocks(encoder, sound[0], sounds.rate, memory, bar) for sound in sounds)
-            mean, covariance = _moments(block for blocks in every for block in blocks)
+            mean, covariance = _moments(chain.from_iterable(every))
 
         variances, axes = np.linalg.eigh(covariance)
         variances = variances[::-1][:n_components]

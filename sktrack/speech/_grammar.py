@@ -20,6 +20,12 @@ _FREE_CONSONANTS = ("L", "R", "M", "N", "S", "SH", "F", "Z", "P", "T", "K", "B",
 # The probability of each. Far above it the run takes time from the words beside it, and far below
 # it they take the unknown word's time.
 _FREE_PROBABILITY = 1e-10
+# Such runs may also lie between words, where they take up music and speech that the text lacks.
+# They are less likely there, so that an unknown word keeps its own time.
+_BETWEEN_PROBABILITY = 1e-12
+
+# From a state, to a state, with a probability, by an entry.
+_Arc = tuple[int, int, float, str]
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Grammar:
     def __init__(self, decoder: Any, words: Sequence[WrittenWord], own: Mapping[str, str]) -> None:
         self._decoder = decoder
         self._own = own
-        self._arcs: list[tuple[int, int, float, str]] = []
+        self._arcs: list[_Arc] = []
         self._n_states = 1
         # A word with one known reading uses the dictionary's entry, and is identified by its turn.
         self._fixed: list[SpokenWord] = []
@@ -49,6 +55,7 @@ class Grammar:
 
         # The states from which the next part can start: two, after one that may go unsaid.
         starts = [0]
+        self._arcs += _other_sounds(decoder, 0)
         for owner, word in enumerate(words):
             for phrases in word.parts:
                 end = self._add_part(owner, list(dict.fromkeys(phrases)), starts)
@@ -56,15 +63,9 @@ class Grammar:
                     starts = [*starts, end]
                 else:
                     starts = [end]
+            self._arcs += _other_sounds(decoder, end)
         self._final_state = starts[-1]
         self._last_owner = len(words) - 1
-
-    @property
-    def only_path(self) -> list[SpokenWord] | None:
-        """The spoken words, if there is nothing to choose."""
-        if self._by_entry:
-            return None
-        return self._fixed
 
     def activate(self) -> None:
         """Make the decoder search this grammar."""
@@ -172,6 +173,17 @@ class Grammar:
                 phones += _LETTERS.get(letters[0], letters[0].upper()).split()
                 letters = letters[1:]
         return " ".join(phones)
+
+
+def _other_sounds(decoder: Any, state: int) -> list[_Arc]:
+    """Return loops that let any run of phones pass while the text stays in one state."""
+    arcs = []
+    for phone in _FREE_VOWELS + _FREE_CONSONANTS:
+        entry = f"<{phone}>"  # as the decoder's own <sil>, this is no word
+        if not decoder.lookup_word(entry):
+            decoder.add_word(entry, phone, False)
+        arcs.append((state, state, _BETWEEN_PROBABILITY, entry))
+    return arcs
 
 
 def is_known(decoder: Any, word: str) -> bool:

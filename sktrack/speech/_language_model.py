@@ -118,7 +118,9 @@ class LanguageModel:
 
     def _token_bits(self, tokens: list[int], keep_first: bool) -> Iterator[Array]:
         """Yield the surprisal of ``tokens[1:]``, window by window."""
-        done, total, kept = 0, len(tokens) - 1, int(keep_first and self._context > 1)
+        done = 0
+        total = len(tokens) - 1
+        kept = int(keep_first and self._context > 1)  # the start token, at the head of each window
         while done < total:
             step = min(self._stride, self._context - kept) if done else self._context
             stop = min(done + step, total)

@@ -11,7 +11,7 @@ from typing import Any
 
 from .._core import require
 
-SYMBOLS = {
+SYMBOLS: dict[str, list[str]] = {
     "%": ["percent"],
     "‰": ["per mille", "per thousand"],
     "&": ["and"],

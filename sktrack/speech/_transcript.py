@@ -68,8 +68,9 @@ def split_transcript(
         raise TypeError(f"text must be the transcript itself, not {type(text).__name__}.")
     if hasattr(text, "columns"):
         raise TypeError("text is a table. Pass its words, as in table['label'].")
-    whole = text
-    if not isinstance(text, str):
+    if isinstance(text, str):
+        whole = text
+    else:
         whole = " ".join(text)
     whole = unicodedata.normalize("NFC", whole).replace("’", "'").replace("\xad", "")
     matches = list(_WRITTEN.finditer(_without_notes(whole)))

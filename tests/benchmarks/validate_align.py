@@ -8,11 +8,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import soundfile
+from scipy.signal import resample_poly
 
 from sktrack.io import read_textgrid
 from sktrack.speech import align
 
 from .harness import DATA
+from .sounds import RATE, without_speech
 
 
 def spoken(table, tier):
@@ -70,11 +72,27 @@ def around_unknown_words(items):
     return errors
 
 
+def with_other_sounds(items, others):
+    """Onset errors where each sentence follows 10 s of music or noise, or a sentence left out."""
+    parts = []
+    for (audio, sfreq, reference), other in zip(items, others, strict=True):
+        if isinstance(other, str):
+            other = resample_poly(without_speech(other, 10, seed=len(parts)), sfreq, RATE)
+        parts.append((other, sfreq, reference.iloc[:0]))
+        parts.append((audio, sfreq, reference))
+    return compare(*joined(parts))[0]
+
+
 def main():
     items = list(sentences(DATA / "ljspeech"))
     # The probability of a free phone was chosen on the first twelve sentences.
     median, high = 1e3 * np.percentile(np.abs(around_unknown_words(items[12:])), [50, 90])
     print(f"around unknown words: median {median:.0f} ms, 90th percentile {high:.0f} ms")
+    music = ["piano", "strings", "band", "noise"] * 2
+    left_out = [audio for audio, _, _ in items[:8]]
+    for name, others in (("music", music), ("sentences that the text lacks", left_out)):
+        size = np.abs(with_other_sounds(items[12:20], others))
+        print(f"between {name}: {np.sum(size > 0.5)} of {len(size)} onsets are over 0.5 s off")
     for name, inputs in (("sentence by sentence", items), ("as one recording", [joined(items)])):
         results = [compare(*item) for item in inputs]
         for unit, parts in zip(("word", "phone"), zip(*results, strict=True), strict=True):

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 from sktrack.io import read_textgrid
-from sktrack.speech import PhoneticFeatures, _align, align
+from sktrack.speech import PhoneticFeatures, _decoding, align
 from sktrack.speech._transcript import split_transcript
 
+from ..benchmarks.sounds import without_speech
 from ..benchmarks.validate_align import distances, joined, spoken
 
 TEXT = "In being comparatively modern."
@@ -48,11 +49,21 @@ def test_level_rate_channels_and_digital_silence_do_not_matter(sentence):
 
 
 def test_long_sounds_are_cut_between_words(sentence, monkeypatch):
-    monkeypatch.setattr(_align, "_MAX_FRAMES", 150)
+    monkeypatch.setattr(_decoding, "_MAX_FRAMES", 150)
     audio, sfreq, reference = joined([sentence(2), sentence(8)])
     words, phones = distances(align(audio, sfreq, spoken(reference, "words").label), reference)
     assert np.abs(words).max() < 0.07
     assert np.median(np.abs(phones)) < 0.025
+
+
+def test_music_and_speech_that_the_text_leaves_out_draw_no_word_away(sentence):
+    audio, sfreq, reference = sentence(2)
+    music = resample_poly(without_speech("strings", 6), 441, 320)
+    before = np.concatenate([music, sentence(8)[0]])
+    found = align(np.concatenate([before, audio, music[:44100]]), sfreq, TEXT)
+    delay = len(before) / sfreq
+    words, _ = distances(found.assign(start=found.start - delay), reference)
+    assert np.abs(words).max() < 0.1
 
 
 @pytest.mark.parametrize("word", ["comparrativly", "<unk>", "比较", "oo'o"])
