@@ -6,7 +6,8 @@ From a sound and its annotation table to acoustic, phonetic and lexical predicto
 
 The sentence is synthetic, so nothing is downloaded. For a recording of your own, use
 ``sound, sfreq = read_audio("a.wav")`` and ``table = read_textgrid("a.TextGrid")`` from
-:mod:`sktrack.io`.
+:mod:`sktrack.io`. If you have only the WAV, make the table with
+``align(sound, sfreq, transcribe(sound, sfreq))`` from :mod:`sktrack.speech`.
 """
 
 import matplotlib.pyplot as plt
@@ -18,6 +19,7 @@ from sktrack import (
     AcousticOnsets,
     AuditoryEdges,
     ChannelUnion,
+    CohortFeatures,
     GammatoneEnvelope,
     GammatoneSpectrogram,
     PhoneticFeatures,
@@ -30,14 +32,10 @@ speech = make_speech("Martha took seven pink flowers.", random_state=0)
 sound, table, sfreq = speech.sounds[0], speech.annotations[0], speech.sfreq
 
 # %%
-# Any numeric column of the table can scale the word onsets. Here it is the word's duration;
-# :class:`~sktrack.speech.WordSurprisal` would add its surprisal from a language model.
-
-table = table.assign(duration=table.stop - table.start)
-
-# %%
 # One union computes everything at the rate of the EEG. It hands the sound to the acoustic features
 # and the table to the others. The edge detector works in steps of 1 ms, so its output is resampled.
+# Word frequency and cohorts need the extra ``lexicon``. Any numeric column of the table can scale
+# the word onsets too: :class:`~sktrack.speech.WordSurprisal` would add one of surprisal.
 
 rate = 128
 edges = make_pipeline(
@@ -55,7 +53,8 @@ union = ChannelUnion(
         ("classes", PhoneticFeatures(rate, "broad", vad=False)),
         ("phones", PhoneticFeatures(rate, "phone", vad=False)),
         ("syllables", PhoneticFeatures(rate, "syllable", vad=False)),
-        ("words", WordFeatures(rate, "duration")),
+        ("words", WordFeatures(rate, "frequency")),
+        ("cohorts", CohortFeatures(rate)),
     ],
     verbose_feature_names_out=False,
 )
@@ -89,15 +88,16 @@ centres = union.transformers_["spectrogram"].center_frequencies_
 middle.set_yticks(range(0, len(centres), 9), [f"{centre:.0f}" for centre in centres[::9]])
 middle.set_ylabel("Gammatone band (Hz)")
 
+lexical = ("word_onset", "frequency", "phoneme_surprisal", "cohort_entropy")
 for level, (name, values) in enumerate(others.items()):
     scaled = 0.8 * values / values.max() - level
     if name in ("envelope", "envelope_onsets", "edges", "vad"):
         bottom.fill_between(times, -level, scaled, color="C1" if name == "vad" else "C0")
     else:
-        colour = "C2" if name in ("word_onset", "duration") else "C1"
+        colour = "C2" if name in lexical else "C1"
         bottom.hlines(-level, 0, times[-1], color=colour, linewidth=0.5)
         bottom.vlines(times[values > 0], -level, scaled[values > 0], color=colour, linewidth=2)
-readable = {"vad": "voice activity", "edges": "auditory edges", "duration": "word duration"}
+readable = {"vad": "voice activity", "edges": "auditory edges", "frequency": "word frequency"}
 names = [readable.get(name, name.replace("_", " ")) for name in others]
 bottom.set_yticks(0.3 - np.arange(others.shape[1]), names)
 bottom.set(xlabel="Time (s)", xlim=(0, times[-1]), ylim=(0.7 - others.shape[1], 1))
