@@ -92,20 +92,21 @@ class LanguageModel:
         """Return the tokens, and where in the text each ends. None holds a word and its comma."""
         encode = partial(self._tokenizer, add_special_tokens=False, verbose=False)
         encoded = encode(running.text, return_offsets_mapping=True)
-        word_stops = set(running.stops)
+        text = running.text
+        before_punctuation = {stop for stop in running.stops if text[stop : stop + 1] != " "}
         tokens = []
         stops = []
         for token, (start, stop) in zip(
             encoded["input_ids"], encoded["offset_mapping"], strict=True
         ):
-            cuts = word_stops.intersection(range(start + 1, stop))
-            if not cuts or " " in running.text[start + 1 : stop].lstrip():
+            cuts = before_punctuation.intersection(range(start + 1, stop))
+            if not cuts:
                 tokens.append(token)
                 stops.append(stop)
                 continue
             # GPT-2 has "%," as one token.
             for first, last in pairwise([start, *sorted(cuts), stop]):
-                parts = encode(running.text[first:last])["input_ids"]
+                parts = encode(text[first:last])["input_ids"]
                 tokens += parts
                 stops += [last] * len(parts)
         return tokens, np.array(stops, dtype=int)
