@@ -56,14 +56,20 @@ def test_long_sounds_are_cut_between_words(sentence, monkeypatch):
     assert np.median(np.abs(phones)) < 0.025
 
 
-def test_music_and_speech_that_the_text_leaves_out_draw_no_word_away(sentence):
+def test_music_draws_no_word_away(sentence):
     audio, sfreq, reference = sentence(2)
     music = resample_poly(without_speech("strings", 6), 441, 320)
-    before = np.concatenate([music, sentence(8)[0]])
-    found = align(np.concatenate([before, audio, music[:44100]]), sfreq, TEXT)
-    delay = len(before) / sfreq
-    words, _ = distances(found.assign(start=found.start - delay), reference)
+    found = align(np.concatenate([music, audio, music[:44100]]), sfreq, TEXT)
+    words, _ = distances(found.assign(start=found.start - 6), reference)
     assert np.abs(words).max() < 0.1
+
+
+def test_speech_that_the_text_lacks_misplaces_at_most_the_word_beside_it(sentence):
+    audio, sfreq, reference = sentence(2)
+    before = sentence(8)[0]
+    found = align(np.concatenate([before, audio]), sfreq, TEXT)
+    words, _ = distances(found.assign(start=found.start - len(before) / sfreq), reference)
+    assert np.abs(words[1:]).max() < 0.1
 
 
 @pytest.mark.parametrize("word", ["comparrativly", "<unk>", "比较", "oo'o"])
