@@ -47,9 +47,11 @@ from .preprocessing import TargetPipeline as TargetPipeline
 from .preprocessing import TrialScaler as TrialScaler
 from .speech import AcousticOnsets as AcousticOnsets
 from .speech import AuditoryEdges as AuditoryEdges
+from .speech import CohortFeatures as CohortFeatures
 from .speech import GammatoneEnvelope as GammatoneEnvelope
 from .speech import GammatoneSpectrogram as GammatoneSpectrogram
 from .speech import PhoneticFeatures as PhoneticFeatures
+from .speech import SpeechEmbeddings as SpeechEmbeddings
 from .speech import WordFeatures as WordFeatures
 from .speech import WordSurprisal as WordSurprisal
 from .stimuli import IdealBinaryMask as IdealBinaryMask

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sktrack import Listener, Recording, WordSurprisal
+from sktrack import Listener, Recording, SpeechEmbeddings, WordSurprisal
 from sktrack.io import save_model
 from sktrack.io._model._decode import decode
 from sktrack.io._model._encode import Encoder
@@ -84,6 +84,9 @@ def add(case, folder):
     if isinstance(model, WordSurprisal):
         # A language model stays in its own folder; only its name is in the file.
         model.set_params(model="gpt2")
+        expected = None
+    elif isinstance(model, SpeechEmbeddings):
+        model.set_params(model="openai/whisper-tiny")
         expected = None
     else:
         expected = output(model, X, y)

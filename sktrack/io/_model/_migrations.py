@@ -116,8 +116,8 @@ MIGRATIONS: dict[int, list[Migration]] = {
         new_attribute("MultichannelWienerFilter", beside="coef_", cleaned_=None),  # any blink
         # Speech
         Migration("PhoneticFeatures", _keep_unknown_labels),
-        new_parameter("WordFeatures", skip_bracketed=False),
-        new_parameter("WordSurprisal", keep_start=False, skip_bracketed=False),
+        new_parameter("WordFeatures", skip_bracketed=False, language="en"),
+        new_parameter("WordSurprisal", keep_start=False, skip_bracketed=False, normalize=False),
         # Linear models, phase and evoked responses
         new_parameter("LaggedRidgeTRF", standardize=False),
         new_parameter("LaggedRidgeTRFCV", standardize=False),
