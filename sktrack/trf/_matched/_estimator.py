@@ -1,4 +1,15 @@
-"""The matched filter for speech in EEG."""
+"""The matched filter for speech in EEG.
+
+The method runs through the modules beside this one, in this order:
+
+``_robust``      weighs loud moments down, and mends channels that have gone bad;
+``_sums``        passes over the data for their lagged moments;
+``_noise``       fits the filter that whitens the EEG;
+``_regression``  regresses the whitened EEG on the whitened speech;
+``_shrink``      tells the response from the noise in those weights;
+``_solution``    turns the response into pairs of filters;
+``_gain``        measures the size of the response in new data.
+"""
 
 from collections.abc import Iterator
 from copy import copy
@@ -33,15 +44,12 @@ from ...exceptions import ValidityWarning
 from .._paired import PairedFilters
 from .._response import ResponseMixin
 from .._stretches import Stretches, check_stretches
-from ._gain import measure_gain
+from ._gain import Run, measure_gain
 from ._noise import noise_order
-from ._regression import Regression
+from ._regression import Regression, regress_listeners
 from ._robust import Cap, Steadied
 from ._seen import remember, seen_trials
-from ._shrink import expected_response, shared_prior, time_prior
-
-# n_components="auto" keeps this share of the expected response's power.
-_KEPT = 0.99
+from ._solution import solve, stack_columns
 
 
 class LaggedMatchedFilter(ResponseMixin, PairedFilters):
@@ -150,19 +158,20 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
         lags, order = self._check_sizes(eeg, speech)
         listeners = _listeners(eeg, groups)
-        for name, trials in listeners.items() or [("X", range(len(eeg)))]:
+        for name, trials in (listeners or {"X": range(len(eeg))}).items():
             self._warn_of_crosstalk(eeg.take(trials), speech.take(trials), name)
         self._seen = remember(eeg)
         eeg, weights, powers = self._steady_training(eeg, weights)
-        own = Regression.of(Stretches(eeg, speech, weights), lags, order)
-        self._cap = _cap_of(own, powers)
-        each = []
-        for trials in listeners.values():
-            own_weights = weights and [weights[k] for k in trials]
-            part = Stretches(eeg.take(trials), speech.take(trials), own_weights)
-            each.append(Regression.of(part, lags, order))
-        self._cohort = _columns(each or [own])
-        return self._solve(own, lags, self._cohort if each else None)
+
+        parts = [_part(eeg, speech, weights, trials) for trials in listeners.values()]
+        pooled, each = regress_listeners(Stretches(eeg, speech, weights), parts, lags, order)
+        self._cap = _cap_of(pooled, powers)
+        self._cohort = stack_columns(each or [pooled])
+        if each:
+            self._solve(pooled, lags, self._cohort)
+        else:
+            self._solve(pooled, lags)
+        return self
 
     def fine_tune(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
         """Return a copy for one listener, who shares only the time courses seen at ``fit``.
@@ -178,19 +187,16 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         LaggedMatchedFilter
         """
         check_is_fitted(self)
-        forget_fit(tuned := copy(self))
-        pair = check_paired(tuned.set_params(sfreq=self.sfreq_), X, y)
-        eeg, speech, weights = weigh_samples(pair[0], self._match_speech(pair[1]), sample_weight)
-        tuned.sfreq, tuned.channels_out_ = self.sfreq, self.channels_out_
+        tuned, eeg, speech = self._copy_for(X, y)
+        eeg, speech, weights = weigh_samples(eeg, speech, sample_weight)
         lags, order = tuned._check_sizes(eeg, speech)
-        if not np.array_equal(lags.values, self._lags()[1].values):
-            raise ValueError("tmin or tmax has changed since fit. Fit again, or set them back.")
         tuned._warn_of_crosstalk(eeg, speech, "X")
         tuned._seen = remember(eeg, self._seen)
         eeg, weights, powers = tuned._steady_training(eeg, weights)
         own = Regression.of(Stretches(eeg, speech, weights), lags, order)
         tuned._cap = _cap_of(own, powers)
-        return tuned._solve(own, lags, np.hstack([self._cohort, _columns([own])]))
+        tuned._solve_for_listener(own, lags)
+        return tuned
 
     def gain(self, X: Signals, y: Signals) -> Bunch:
         """Measure the size of the response over all the data given, and test it against zero.
@@ -234,45 +240,52 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         """
         r = self._correlate(X, y, sample_weight).clip(1e-12 - 1, 1 - 1e-12)
         # Signal-to-noise ratios add over independent components, and correlations do not.
-        ratio = (
-            self.correlations_ @ (r / np.sqrt(1 - r**2)) / (linalg.norm(self.correlations_) or 1)
-        )
+        ratios = r / np.sqrt(1 - r**2)
+        ratio = self.correlations_ @ ratios / (linalg.norm(self.correlations_) or 1)
         return float(ratio / np.hypot(1, ratio))
 
-    @serial_blas()
-    def _solve(self, own: Regression, lags: Lags, cohort: Array | None) -> Self:
+    def _copy_for(self, X: Signals, y: Signals) -> tuple[Self, Trials, Trials]:
+        """Return an unsolved copy for one listener's cap, and their checked EEG and speech."""
+        tuned = copy(self)
+        forget_fit(tuned)
+        eeg, speech = check_paired(tuned.set_params(sfreq=self.sfreq_), X, y)
+        speech = self._match_speech(speech)
+        tuned.sfreq = self.sfreq
+        tuned.channels_out_ = self.channels_out_
+        lags, _ = tuned._check_sizes(eeg, speech)
+        _, fitted_lags = self._lags()
+        if not np.array_equal(lags.values, fitted_lags.values):
+            raise ValueError("tmin or tmax has changed since fit. Fit again, or set them back.")
+        return tuned, eeg, speech
+
+    def _solve_for_listener(self, own: Regression, lags: Lags) -> None:
+        """Solve for one listener, with what ``fit`` has learned from the cohort."""
+        self._solve(own, lags, np.hstack([self._cohort, stack_columns([own])]))
+
+    def _solve(self, own: Regression, lags: Lags, cohort: Array | None = None) -> None:
+        solution = solve(own, lags, self.sfreq_, self.n_components, cohort)
         self.times_ = lags.values / self.sfreq_
-        self.x_mean_, self.y_mean_ = own.noise.mean, own.y_mean
-        response = own.weights
-        if response.any():
-            known = _columns([own]) if cohort is None else cohort
-            times = np.repeat(self.times_[::-1], len(own.y_mean))
-            prior = time_prior(known[1:], known[0], own.root, own.rough, times)
-            prior = prior if cohort is None else shared_prior(known[1:], known[0], prior)
-            response = expected_response(response, own.noise.variances, prior)
-        courses, sizes, maps = _leading_pairs(response, self.n_components)
-        filters = own.to_filters @ (courses * sizes)
-        x_weights = (own.noise.taps @ maps.T).transpose(2, 1, 0)
-        y_weights = lags.to_kernels(filters)
-        # The largest weight of each time course is positive, whichever sign LAPACK gives.
-        signs = np.sign([w.flat[np.abs(w).argmax()] for w in y_weights])[:, None, None]
-        explained = (filters * (own.speech_covariance @ filters)).sum(axis=0)
-        total = (maps @ own.noise.covariance * maps).sum(axis=1)
-        self.correlations_ = np.sqrt(explained / np.where(total > 0, total, np.inf)).clip(0, 1)
-        self.n_components_ = len(sizes)
-        kernel = own.noise.colour(y_weights.transpose(1, 2, 0) @ maps)
-        self.patterns_ = np.ascontiguousarray(kernel.transpose(0, 2, 1))
-        self.y_weights_, self.x_weights_ = y_weights * signs, x_weights * signs
-        return self
+        self.x_mean_ = own.noise.mean
+        self.y_mean_ = own.y_mean
+        self.n_components_ = len(solution.correlations)
+        self.correlations_ = solution.correlations
+        self.patterns_ = solution.patterns
+        self.y_weights_ = solution.y_weights
+        self.x_weights_ = solution.x_weights
 
     def _warn_of_crosstalk(self, eeg: Trials, speech: Trials, name: str) -> None:
         if not eeg.vetted:
             warn_of_crosstalk(eeg, speech, name, max(abs(self.tmin), abs(self.tmax)))
 
     def _warn_of_seen_trials(self, eeg: Trials) -> None:
-        if eeg.vetted or not (seen := seen_trials(eeg, self._seen)):
+        if eeg.vetted:
             return
-        where = "X" if eeg.continuous else f"{list_some(seen, 'trial')} of X"
+        seen = seen_trials(eeg, self._seen)
+        if not seen:
+            return
+        where = "X"
+        if not eeg.continuous:
+            where = f"{list_some(seen, 'trial')} of X"
         warn(
             f"The filter was fitted to EEG in {where}. On its own training data it finds tracking "
             "even in noise, so this gain and its p mean nothing. Pass other trials.",
@@ -307,7 +320,7 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
             eeg = steadied.mended(self.x_mean_)
         return zip(super()._eeg_components(eeg), weights, strict=True)
 
-    def _runs(self, eeg: Trials, speech: Trials) -> Iterator[tuple[Array, Array, Array]]:
+    def _runs(self, eeg: Trials, speech: Trials) -> Iterator[Run]:
         """Yield the components, their predictions and the rows' weights, for each run."""
         measured = self._weighted_components(eeg.alone(), across_runs=True)
         predictions = self._speech_components(speech.alone())
@@ -320,7 +333,7 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
                 usable[start + self.x_weights_.shape[2] - 1 : stop] = True
             weights = weights * usable
             for _, start, stop in trial.runs():
-                yield found[:, start:stop], predicted[:, start:stop], weights[start:stop]
+                yield Run(found[:, start:stop], predicted[:, start:stop], weights[start:stop])
 
     def _lags(self) -> tuple[Lags, Lags]:
         _, n_channels, n_taps = self.x_weights_.shape
@@ -334,12 +347,15 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
             check_option(self.n_components, "n_components, if a string,", ("auto",))
         else:
             check_count(self.n_components, "n_components")
-        tmin, tmax = check_number(self.tmin, "tmin"), check_number(self.tmax, "tmax")
+        tmin = check_number(self.tmin, "tmin")
+        tmax = check_number(self.tmax, "tmax")
         check_stretches(eeg, lags_between(tmin, tmax, eeg, "backward"))
-        lags, order = lags_between(tmin, tmax, speech), noise_order(self.sfreq_)
+        lags = lags_between(tmin, tmax, speech)
+        order = noise_order(self.sfreq_)
+        speech_size = len(lags) * speech.n_channels
+        eeg_size = (order + 1) * eeg.n_channels
         check_memory(
-            8.0
-            * (12 * (len(lags) * speech.n_channels) ** 2 + 5 * ((order + 1) * eeg.n_channels) ** 2),
+            8.0 * (12 * speech_size**2 + 5 * eeg_size**2),
             f"A matched filter of {eeg.n_channels} channels, and {speech.n_channels} features "
             f"times {len(lags)} lags",
             "Resample to a lower rate, narrow tmin and tmax, or use fewer features or channels.",
@@ -370,20 +386,8 @@ def _cap_of(regression: Regression, powers: Array | None) -> Cap | None:
     return Cap(powers, axes @ axes.T)
 
 
-def _columns(listeners: list[Regression]) -> Array:
-    """Join listeners' weights, below a first row with the variance expected of each column."""
-    blocks = []
-    for one in listeners:
-        spreads = np.sqrt(one.noise.variances)
-        blocks.append(np.vstack([one.n_samples * spreads / (spreads.sum() or 1), one.weights]))
-    return np.hstack(blocks)
-
-
-def _leading_pairs(response: Array, n_components: Any) -> tuple[Array, Array, Array]:
-    """Return a truncated SVD, with zeros for the pairs beyond the rank."""
-    courses, sizes, maps = np.linalg.svd(response, full_matrices=False)
-    if n_components == "auto":
-        n_components = 1 + np.count_nonzero(np.cumsum(sizes**2) < _KEPT * (sizes @ sizes))
-    rank = min(n_components, np.count_nonzero(sizes > 1e-10 * sizes.max(initial=0)))
-    keep = np.eye(len(sizes), n_components) * (np.arange(n_components) < rank)
-    return courses @ keep, sizes @ keep, keep.T @ maps
+def _part(eeg: Trials, speech: Trials, weights: list[Array] | None, trials: Array) -> Stretches:
+    """Return the unmarked data of some trials."""
+    if weights is not None:
+        weights = [weights[index] for index in trials]
+    return Stretches(eeg.take(trials), speech.take(trials), weights)

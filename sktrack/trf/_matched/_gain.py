@@ -1,6 +1,19 @@
-"""The size of a predicted response in the EEG, and its standard error."""
+"""The size of a predicted response in the EEG, and its standard error.
+
+With u the EEG's components, v their predictions from the speech, and w a weight per sample,
+
+    gain = sum(w u v) / sum(w v v).
+
+The error is the spread of that regression when the prediction is shifted by seconds, in a circle
+within each run, so that it meets only noise. All runs shift alike. So whatever repeats with a
+stimulus adds up in the shifted sums as it does in the true one.
+
+Shapes: u and v are (n_components, n_times), and w is (n_times,).
+"""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import fft, stats
@@ -9,60 +22,100 @@ from sklearn.utils import Bunch
 from ..._core import Array
 
 #: The shifts, in seconds, at which the prediction meets only noise.
-_NEAREST, _FARTHEST = 0.5, 10.0
+NEAREST_SHIFT = 0.5
+_FARTHEST_SHIFT = 10.0
 _FEWEST_DEGREES = 2.5
 
 
-def measure_gain(runs: Iterable[tuple[Array, Array, Array]], sfreq: float) -> Bunch:
-    """Regress components on their predictions, given both and a weight per row of each run.
+class Run(NamedTuple):
+    """A part of the data without a seam. Samples that must not count have the weight 0."""
 
-    With u the components, v their predictions and w the weights, gain = sum(w u v) / sum(w v v).
+    found: Array  # u
+    predicted: Array  # v
+    weights: Array  # w
 
-    The error is the spread of that regression when the prediction is shifted, in a circle within
-    each run. All runs shift alike, so what repeats with a stimulus adds up as it does unshifted.
-    """
-    reach = round(_FARTHEST * sfreq)
-    shifts = np.arange(-reach, reach + 1)
-    cross, auto, longest = np.zeros(len(shifts)), np.zeros(len(shifts)), 0
-    for found, predicted, weights in runs:
-        usable = weights > 0
-        if (count := np.count_nonzero(usable)) < 2:
-            continue
-        found, predicted = _centred(found, weights), _centred(predicted, weights)
-        u = fft.rfft(found * weights)
-        v = fft.rfft(predicted)
-        weighted_v = fft.rfft(predicted * weights)
-        spectra = [
-            (u * v.conj()).sum(axis=0),
-            (weighted_v * v.conj()).sum(axis=0),
-            abs(fft.rfft(usable)) ** 2,
-        ]
-        with_eeg, with_itself, overlap = fft.irfft(spectra, len(usable))[:, shifts % len(usable)]
-        # Where marks leave fewer pairs of samples, their sum is scaled up to the same variance.
-        scale = np.sqrt(count / np.maximum(overlap, max(1, count / 4)))
-        cross += with_eeg * scale
-        auto += with_itself * scale
-        longest = max(longest, len(usable))
-    energy = auto[reach]
-    if not energy > 0:
-        return Bunch(gain=0.0, se=np.inf, z=0.0, p=0.5)
-    gain = cross[reach] / energy
-    null = (cross - gain * auto) / energy
-    distinct = np.abs(shifts) <= longest / 2
-    far = distinct & (np.abs(shifts) >= min(_NEAREST * sfreq, longest / 4))
-    # The fit has taken from each shift what it has in common with no shift.
-    left = np.mean(1 - (auto[far] / energy) ** 2)
-    if not (variance := np.mean(null[far] ** 2)) > 0 or left < 1e-6:
-        return Bunch(gain=float(gain), se=np.inf, z=0.0, p=0.5)
-    degrees = max(_degrees_of_freedom(null[far]), _FEWEST_DEGREES)
-    t = gain / np.sqrt(variance / left)
-    # Student's t spreads more than a z, by this factor.
-    wider = np.sqrt(degrees / (degrees - 2))
-    se = float(np.sqrt(variance / left) * wider)
-    return Bunch(gain=float(gain), se=se, z=float(gain / se), p=float(stats.t.sf(t, degrees)))
+
+@dataclass(frozen=True, eq=False)
+class ShiftedSums:
+    """The two sums of the gain, with the prediction shifted by each number of samples."""
+
+    shifts: Array  # (n_shifts,), with 0 in the middle
+    cross: Array  # (n_shifts,), sum(w u v)
+    auto: Array  # (n_shifts,), sum(w v v)
+    longest: int  # the samples of the longest run
+
+    @classmethod
+    def of(cls, runs: Iterable[Run], sfreq: float) -> Self:
+        """Add up the runs."""
+        reach = round(_FARTHEST_SHIFT * sfreq)
+        shifts = np.arange(-reach, reach + 1)
+        cross = np.zeros(len(shifts))
+        auto = np.zeros(len(shifts))
+        longest = 0
+        for found, predicted, weights in runs:
+            usable = weights > 0
+            count = np.count_nonzero(usable)
+            if count < 2:
+                continue
+            u = _centred(found, weights)
+            v = _centred(predicted, weights)
+            # Where marks leave fewer pairs of samples, their sum is scaled up to the same variance.
+            n_pairs = _correlate(usable[None], usable[None], shifts)
+            scale = np.sqrt(count / np.maximum(n_pairs, max(1, count / 4)))
+            cross += scale * _correlate(weights * u, v, shifts)
+            auto += scale * _correlate(weights * v, v, shifts)
+            longest = max(longest, len(weights))
+        return cls(shifts, cross, auto, longest)
+
+    @property
+    def energy(self) -> float:
+        """The energy of the prediction."""
+        return float(self.auto[len(self.shifts) // 2])
+
+    @property
+    def gain(self) -> float:
+        """The size of the response."""
+        return float(self.cross[len(self.shifts) // 2] / self.energy)
+
+    @property
+    def null(self) -> Array:
+        """The gain at each shift, once the response that was found is taken out."""
+        return (self.cross - self.gain * self.auto) / self.energy
+
+    def test(self, sfreq: float) -> Bunch:
+        """Return the ``gain``, its standard error ``se``, their ratio ``z``, and ``p``."""
+        if not self.energy > 0:
+            return Bunch(gain=0.0, se=np.inf, z=0.0, p=0.5)
+        distances = np.abs(self.shifts)
+        nearest = min(NEAREST_SHIFT * sfreq, self.longest / 4)
+        far = (distances >= nearest) & (distances <= self.longest / 2)
+        null = self.null[far]
+        # The fit has taken from each shift what it has in common with no shift.
+        left = np.mean(1 - (self.auto[far] / self.energy) ** 2)
+        if not np.mean(null**2) > 0 or left < 1e-6:
+            return Bunch(gain=self.gain, se=np.inf, z=0.0, p=0.5)
+        variance = np.mean(null**2) / left
+        degrees = max(_degrees_of_freedom(null), _FEWEST_DEGREES)
+        # Student's t spreads more than a z, by the second factor.
+        se = float(np.sqrt(variance * degrees / (degrees - 2)))
+        p = stats.t.sf(self.gain / np.sqrt(variance), degrees)
+        return Bunch(gain=self.gain, se=se, z=self.gain / se, p=float(p))
+
+
+def measure_gain(runs: Iterable[Run], sfreq: float) -> Bunch:
+    """Regress components on their predictions, and test the gain against zero."""
+    return ShiftedSums.of(runs, sfreq).test(sfreq)
+
+
+def _correlate(fixed: Array, shifted: Array, shifts: Array) -> Array:
+    """Return the sum over components and times of their products, at each circular shift."""
+    n_times = fixed.shape[1]
+    spectrum = (fft.rfft(fixed) * fft.rfft(shifted).conj()).sum(axis=0)
+    return fft.irfft(spectrum, n_times)[shifts % n_times]
 
 
 def _centred(signal: Array, weights: Array) -> Array:
+    """Subtract the weighted mean. Samples without weight become 0."""
     usable = weights > 0
     centred = np.zeros(signal.shape)
     # Going through the first sample leaves exact zeros of a constant.

@@ -1,4 +1,16 @@
-"""The background EEG as a vector autoregression, and the filter that whitens it."""
+"""The background EEG as a vector autoregression, and the filter that whitens it.
+
+The EEG x is first turned into its principal components z, each with a variance of 1. Those are
+predicted from their own past, by a ridge regression:
+
+    z[t] = sum over k from 1 to order of z[t - k] @ A[k] + error[t]
+
+The errors, made uncorrelated, are the *innovations*. One Cholesky factor gives all of that. If the
+covariance of (z[t - order], ..., z[t]) is R'R, then the last ``rank`` columns of inv(R) map those
+samples to the innovations at t.
+
+Shapes: ``rank`` is the number of principal components that are kept.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,8 +20,8 @@ from scipy import fft, linalg
 
 from ..._core import Array
 from ..._input import type_gains
-from ..._lagged import NormalEquations, convolve
 from .._stretches import Stretches
+from ._sums import NoiseSums
 
 # Directions with less than this share of the largest variance are rounding error.
 _NEGLIGIBLE = 1e-8
@@ -18,6 +30,7 @@ _NEGLIGIBLE = 1e-8
 _FLOOR = 0.1
 # The ridge on the past, per regressor and row. An overfitted model is not white on new data.
 _RIDGE = 4.0
+# The colour that is left is measured on this many innovations.
 _PROBES = 8
 
 
@@ -38,46 +51,69 @@ class Noise:
     mixing: Array  # (rank, n_channels), the inverse of taps[0]
     covariance: Array  # (rank, rank), of the innovations
     mean: Array  # (n_channels,)
+    sizes: Array  # (n_channels,), their standard deviations
     axes: Array  # (n_channels, rank), which give the principal components a variance of 1
 
     @classmethod
-    def of(cls, equations: NormalEquations, n_samples: float, types: Array) -> Self:
-        """Fit to the forward moments of the EEG, at the lags from 0 to the order."""
+    def of(cls, sums: NoiseSums, types: Array) -> Self:
+        """Fit the autoregression. ``types`` has a number for the type of each channel."""
         n_channels = len(types)
-        lagged = equations.covariance.dense() / equations.n_rows
+        lagged = sums.products / sums.n_rows
+        n_lags = len(lagged) // n_channels
+
+        # The principal components, with all types of channel on one scale.
         present = lagged[-n_channels:, -n_channels:]
-        gains = type_gains(np.diag(present).clip(0), types) if types.any() else np.ones(n_channels)
+        powers = np.diag(present).clip(0)
+        gains = np.ones(n_channels)
+        if types.any():
+            gains = type_gains(powers, types)
         variances, vectors = linalg.eigh(present * gains * gains[:, None])
         kept = np.flatnonzero(variances > max(_NEGLIGIBLE * variances[-1], 0))[::-1]
-        variances, vectors, rank = variances[kept], vectors[:, kept], len(kept)
-        n_lags, axes = len(lagged) // n_channels, gains[:, None] * vectors / np.sqrt(variances)
+        variances = variances[kept]
+        vectors = vectors[:, kept]
+        rank = len(kept)
+        axes = gains[:, None] * vectors / np.sqrt(variances)
+        sizes = np.sqrt(powers)
         if not rank:
-            return cls(
-                np.zeros((n_lags, n_channels, 0)), variances, axes.T, np.eye(0), equations.pad, axes
-            )
+            no_taps = np.zeros((n_lags, n_channels, 0))
+            return cls(no_taps, variances, axes.T, np.eye(0), sums.mean, sizes, axes)
+
+        # Their lagged covariance, (n_lags * rank,) * 2, with the present last.
         half = (lagged.reshape(-1, n_channels) @ axes).reshape(n_lags, n_channels, -1)
         joint = (axes.T @ half).reshape(n_lags * rank, -1)
         n_past = len(joint) - rank
-        ridge = np.where(np.arange(len(joint)) < n_past, _RIDGE * n_past / n_samples, 0)
-        # The present comes last, so the last rows of the inverse factor give its innovations.
-        factor = linalg.cholesky(joint + np.diag(_FLOOR + ridge))
-        taps = linalg.solve_triangular(factor, np.eye(len(joint), rank, -n_past))
-        mixing = factor[n_past:, n_past:] * np.sqrt(variances) @ vectors.T / gains
-        by_lag = axes @ taps.reshape(n_lags, rank, rank)[::-1]
-        return cls(by_lag, variances, mixing, taps.T @ joint @ taps, equations.pad, axes)
+        added = np.full(len(joint), _FLOOR)
+        added[:n_past] += _RIDGE * n_past / sums.n_samples
+        factor = linalg.cholesky(joint + np.diag(added))
+        whitener = linalg.solve_triangular(factor, np.eye(len(joint), rank, -n_past))
+        return cls(
+            taps=axes @ whitener.reshape(n_lags, rank, rank)[::-1],
+            variances=variances,
+            mixing=factor[n_past:, n_past:] * np.sqrt(variances) @ vectors.T / gains,
+            covariance=whitener.T @ joint @ whitener,
+            mean=sums.mean,
+            sizes=sizes,
+            axes=axes,
+        )
 
     def autocovariance(self, data: Stretches, n_lags: int) -> Array:
         """Return that of the leading innovations, averaged. The floor leaves them some colour."""
-        taps = self.taps[::-1, :, :_PROBES]
-        weights, order = np.vstack(list(taps)), len(taps) - 1
-        total, count = np.zeros(n_lags), 0.0
-        for index, stretch in enumerate(data.source if taps.size else ()):
-            roots = np.sqrt(data.weights[index]) if data.weights else np.ones(stretch.shape[1])
-            innovations = convolve(stretch, weights, -order, self.mean)
-            innovations = (innovations - (self.mean @ taps.sum(axis=0))[:, None]) * roots
-            n_fft = fft.next_fast_len(len(roots) + n_lags, real=True)
-            total += fft.irfft((abs(fft.rfft(innovations, n_fft)) ** 2).sum(axis=0), n_fft)[:n_lags]
-            count += float(roots @ roots) * len(innovations)
+        total = np.zeros(n_lags)
+        taps = self.taps[:, :, :_PROBES]
+        if not taps.size:
+            return total
+        count = 0.0
+        for index, stretch in enumerate(data.source):
+            n_times = stretch.shape[1]
+            weights = np.ones(n_times)
+            if data.weights is not None:
+                weights = data.weights[index]
+            innovations = _apply_taps(taps, stretch - self.mean[:, None])
+            n_fft = fft.next_fast_len(n_times + n_lags, real=True)
+            spectra = fft.rfft(innovations * np.sqrt(weights), n_fft)
+            power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+            total += fft.irfft(power, n_fft)[:n_lags]
+            count += weights.sum() * len(innovations)
         return total / (count or 1)
 
     def colour(self, innovations: Array) -> Array:
@@ -88,3 +124,14 @@ class Noise:
             known = sum(signals[..., t - k, :] @ self.taps[k] for k in past)
             signals[..., t, :] = (innovations[..., t, :] - known) @ self.mixing
         return signals
+
+
+def _apply_taps(taps: Array, centred: Array) -> Array:
+    """Filter (n_channels, n_times), which is zero before its start, into (n_outputs, n_times)."""
+    n_taps, _, n_outputs = taps.shape
+    # One product for all taps is faster than one for each.
+    parts = (np.hstack(list(taps)).T @ centred).reshape(n_taps, n_outputs, -1)
+    output = parts[0]
+    for k in range(1, n_taps):
+        output[:, k:] += parts[k, :, :-k]
+    return output

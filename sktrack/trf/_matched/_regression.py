@@ -1,4 +1,15 @@
-"""One listener's whitened EEG, regressed on the whitened lagged speech."""
+"""One listener's whitened EEG, regressed on the whitened lagged speech.
+
+Let Y be the speech's lag matrix with n rows, each feature scaled to a variance of 1, and let E hold
+the innovations of the EEG. With C = Y'Y / n, the weights are
+
+    W = C^(-1/2) Y'E / sqrt(n * level)
+
+``level`` is the power that the innovations have at the frequencies of each axis of C. Without a
+response the entries of W are then standard normal, which is what ``_shrink`` builds on.
+
+Shapes: ``size`` is n_lags * n_features, with the longest lag first, and W is (size, rank).
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,10 +18,12 @@ import numpy as np
 from scipy import linalg
 
 from ..._core import Array, serial_blas
-from ..._lagged import LaggedMoments, Lags, NormalEquations
+from ..._lagged import Lags
 from .._stretches import Stretches
 from ._noise import Noise
+from ._sums import Moments, SpeechSums
 
+# Axes of the speech with less than this share of the largest power are left out.
 _NEGLIGIBLE = 1e-6
 
 
@@ -22,12 +35,15 @@ class Regression:
     nearly the same for every listener. Columns are the innovations of the EEG.
     """
 
-    weights: Array  # (n_lags * n_features, rank)
+    weights: Array  # (size, rank)
     n_samples: float
     noise: Noise
-    y_mean: Array
+    y_mean: Array  # (n_features,)
+    y_sizes: Array  # (n_features,), their standard deviations
     #: Turns columns like those of ``weights`` into weights on the speech's lag matrix.
     to_filters: Array
+    #: The way back.
+    from_filters: Array
     #: The square root of the speech's lagged correlation matrix.
     root: Array
     #: The covariance expected of a kernel: the inverse of that root, less what the EEG lacks.
@@ -35,43 +51,73 @@ class Regression:
     speech_covariance: Array
 
     @classmethod
-    def of(cls, data: Stretches, lags: Lags, order: int) -> Self:
-        """Summarise EEG, the ``source``, and speech. ``lags`` are those of the speech."""
-        eeg, speech, n_features = data.source, data.target, data.target.n_channels
-        n_samples = float(eeg.lengths.sum())
-        if data.weights is not None:
-            joined = np.concatenate(data.weights)
-            n_samples = joined.sum() ** 2 / (joined @ joined)
-        past = Lags.spanning(0, order, eeg.n_channels, backward=False)
-        of_eeg = LaggedMoments.of(eeg, None, past, None, data.weights).equations()
-        # An innovation reads the EEG's past, and so meets the speech at shorter lags too.
-        wide = Lags.spanning(lags.values[0] - order, lags.values[-1], n_features, backward=False)
-        both = LaggedMoments.of(speech, eeg, wide, None, data.weights).equations()
+    def of(cls, data: Stretches, lags: Lags, order: int, moments: Moments | None = None) -> Self:
+        """Summarise EEG, the ``source``, and speech. Their ``moments`` may be known already."""
+        if moments is None:
+            moments = Moments.of(data, lags, order)
         with serial_blas():
-            noise = Noise.of(of_eeg, n_samples, eeg.channels.types)
-            return cls._whiten(both, noise, noise.autocovariance(data, len(lags)), n_samples)
+            noise = Noise.of(moments.noise_sums(), data.source.channels.types)
+            autocovariance = noise.autocovariance(data, len(lags))
+            return cls.of_sums(moments.speech_sums(), noise, autocovariance)
 
     @classmethod
-    def _whiten(
-        cls, both: NormalEquations, noise: Noise, autocovariance: Array, n_samples: float
-    ) -> Self:
-        n_features = len(both.pad)
-        size = len(autocovariance) * n_features
-        cross = sum(both.cross[k * n_features :][:size] @ tap for k, tap in enumerate(noise.taps))
-        spread = np.sqrt(both.spread / both.n_rows)
-        scale = np.resize(np.where(spread > 0, spread, np.inf), size)
-        covariance = both.covariance.dense()[:size, :size] / both.n_rows
+    def of_sums(cls, sums: SpeechSums, noise: Noise, autocovariance: Array) -> Self:
+        """Regress, given the autocovariance of the innovations at each lag of the response."""
+        n_features = len(sums.mean)
+        size = len(sums.products)
+
+        # Y'E. Tap k reads the EEG k samples back, where the speech's lags are k shorter.
+        cross = np.zeros((size, len(noise.variances)))
+        for k, tap in enumerate(noise.taps):
+            cross += sums.cross[k * n_features :][:size] @ tap
+
+        # C = axes @ diag(powers) @ axes'. A feature that never occurs gets no weight.
+        sizes = np.sqrt(sums.squares / sums.n_rows)
+        scale = np.resize(np.where(sizes > 0, sizes, np.inf), size)
+        covariance = sums.products / sums.n_rows
         powers, axes = linalg.eigh(covariance / scale / scale[:, None])
         kept = powers > _NEGLIGIBLE * powers[-1]
-        powers, axes = powers[kept], axes[:, kept]
+        powers = powers[kept]
+        axes = axes[:, kept]
+
+        def with_eigenvalues(values: Array) -> Array:
+            return axes * values @ axes.T
+
         levels = _noise_levels(autocovariance, axes, n_features)
         # A stop band holds no response either, and only the trials' edges leak into it.
         assumed = np.maximum(levels, levels.max(initial=1e-100) / 2)
-        weights = axes / np.sqrt(powers * assumed) @ (axes.T @ (cross / scale[:, None]))
-        weights *= np.sqrt(n_samples) / both.n_rows
-        to_filters = axes * np.sqrt(assumed / powers / n_samples) @ axes.T / scale[:, None]
-        root, rough = (axes * w @ axes.T for w in (np.sqrt(powers), levels / np.sqrt(powers)))
-        return cls(weights, n_samples, noise, both.pad, to_filters, root, rough, covariance)
+        weights = with_eigenvalues(1 / np.sqrt(powers * assumed)) @ (cross / scale[:, None])
+        errors = np.sqrt(assumed / powers / sums.n_samples)  # of least squares, along each axis
+        return cls(
+            weights=weights * np.sqrt(sums.n_samples) / sums.n_rows,
+            n_samples=sums.n_samples,
+            noise=noise,
+            y_mean=sums.mean,
+            y_sizes=sizes,
+            to_filters=with_eigenvalues(errors) / scale[:, None],
+            from_filters=with_eigenvalues(1 / errors) * np.resize(sizes, size),
+            root=with_eigenvalues(np.sqrt(powers)),
+            rough=with_eigenvalues(levels / np.sqrt(powers)),
+            speech_covariance=covariance,
+        )
+
+
+def regress_listeners(
+    pooled: Stretches, listeners: list[Stretches], lags: Lags, order: int
+) -> tuple[Regression, list[Regression]]:
+    """Return the regression of all data and each listener's, from one pass for the moments."""
+    total = None
+    regressions = []
+    for data in listeners:
+        moments = Moments.of(data, lags, order, like=total)
+        if total is None:
+            total = moments
+        else:
+            total = total + moments
+        if not moments.is_precise():
+            moments = Moments.of(data, lags, order)
+        regressions.append(Regression.of(data, lags, order, moments))
+    return Regression.of(pooled, lags, order, total), regressions
 
 
 def _noise_levels(autocovariance: Array, axes: Array, n_features: int) -> Array:

@@ -76,7 +76,9 @@ class Steadied:
     def weights(self, *, across_runs: bool) -> list[Array]:
         """Return each trial's weights. ``across_runs``, one that is loud throughout counts less."""
         weights = [np.ones(n_times) for n_times in self.eeg.lengths]
-        factors = self._run_weights() if across_runs else np.ones(len(self.runs))
+        factors = np.ones(len(self.runs))
+        if across_runs:
+            factors = self._run_weights()
         for run, factor in zip(self.runs, factors, strict=True):
             for (trial, start, stop), own in zip(run.stretches, run.weights, strict=True):
                 weights[trial][start:stop] = factor * own
@@ -90,7 +92,7 @@ class Steadied:
                 stretch = data[trial][:, start:stop]
                 stretch -= run.mean[:, None].astype(stretch.dtype)
                 if self.cap is not None and run.bad.any():
-                    stretch[run.bad] = _predictor(self.cap.precision, run.bad) @ stretch[~run.bad]
+                    stretch[run.bad] = channel_predictor(self.cap.precision, run.bad) @ stretch[~run.bad]
                 if mean.any():
                     stretch += mean[:, None]
         return replace(self.eeg, data=data)
@@ -135,12 +137,14 @@ def _changed_channels(powers: Array, at_fit: Array, n_windows: int) -> Array:
         return bad
     change = powers[known] / at_fit[known]
     typical = np.median(change)
-    limit = _CHANGED**2 if n_windows >= _ENOUGH_WINDOWS else _CHANGED**4
+    limit = _CHANGED**2
+    if n_windows < _ENOUGH_WINDOWS:
+        limit = limit**2
     bad[known] = (change > limit * typical) | (change * limit < typical)
     return bad
 
 
-def _predictor(precision: Array, bad: Array) -> Array:
+def channel_predictor(precision: Array, bad: Array) -> Array:
     """Return the (n_bad, n_good) matrix that predicts the bad channels."""
     # On a unit diagonal, channel types of different size do not upset the solver.
     scale = np.sqrt(np.diag(precision))

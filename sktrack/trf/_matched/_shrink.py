@@ -1,9 +1,17 @@
 """Telling the response from the noise in a regression, by empirical Bayes.
 
-The weights are the response plus standard normal noise. A priori the response has a covariance
-over its rows, the time courses, times a variance per column. The data choose among such priors by
-their marginal likelihood.
+The weights W are the response H plus standard normal noise. A priori H has a covariance over its
+rows, the time courses, times a variance per column. In the basis that makes that covariance
+diagonal, each entry stands alone:
+
+    H[i, j] ~ N(0, V[i, j])     with V = energy * outer(rows, columns)
+    W[i, j] ~ N(0, V[i, j] + 1)                 the evidence, by which priors are weighed
+    E[H[i, j] | W] = W[i, j] * V[i, j] / (V[i, j] + 1)
+
+Shapes: W is (size, n_columns), with size = n_lags * n_features and a column per innovation.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -15,38 +23,56 @@ from ..._core import Array
 _DECAYS = (0.1, 0.2, 0.4, np.inf)
 #: A column's variance is that of its principal component to one of these powers, around 1/2.
 _POWERS = np.linspace(0, 1, 5)
-_RANK, _SWEEPS = 4, 15
+_LOG_PRIOR_OF_POWERS = -(((_POWERS - 0.5) / 0.25) ** 2) / 2
+#: The energies that are tried halve this many times, from that of the weights.
+_N_ENERGIES = 12
+_RANK = 4
+_SWEEPS = 15
 #: Beside a cohort's columns, the prior of one listener counts as this many.
-_PRIOR_COLUMNS, _EM_STEPS = 30, 20
+_PRIOR_COLUMNS = 30
+_EM_STEPS = 20
+
+
+class _Scaled(NamedTuple):
+    """A prior that has been scaled to some weights."""
+
+    variances: Array  # V
+    log_evidence: float
 
 
 def time_prior(weights: Array, spreads: Array, root: Array, rough: Array, times: Array) -> Array:
     """Return a covariance of time courses, from the decays weighted by their evidence.
 
-    ``rough`` is the covariance of a kernel without decay, ``root`` takes a kernel to the
-    coordinates of the rows, and ``times`` has their latencies.
+    ``spreads`` has the relative variance of each column. ``rough`` is the covariance of a kernel
+    without decay, ``root`` takes a kernel to the coordinates of the rows, and ``times`` has their
+    latencies.
     """
+    latencies = np.abs(times) - np.abs(times).min()
     priors, evidence = [], []
     for decay in _DECAYS:
-        tapered = root * np.exp(-(np.abs(times) - np.abs(times).min()) / decay / 2)
-        priors.append(tapered @ rough @ tapered.T)
-        rows, basis = _diagonalise(priors[-1])
-        evidence.append(_variances(basis.T @ weights, rows, spreads)[1])
-    return np.tensordot(softmax(evidence) / np.trace(priors, axis1=1, axis2=2), priors, 1)
+        tapered = root * np.exp(-latencies / decay / 2)
+        prior = tapered @ rough @ tapered.T
+        rows, basis = _diagonalise(prior)
+        priors.append(prior / np.trace(prior))
+        evidence.append(_scale(basis.T @ weights, rows, spreads).log_evidence)
+    return np.tensordot(softmax(evidence), priors, 1)
 
 
 def shared_prior(weights: Array, spreads: Array, prior: Array) -> Array:
     """Learn the covariance of time courses from many listeners' columns, by EM from ``prior``."""
     rows, basis = _diagonalise(prior)
     spreads = spreads / spreads.mean()
-    start = basis * _variances(basis.T @ weights, rows, spreads)[0].mean(axis=1) @ basis.T
+    variances = _scale(basis.T @ weights, rows, spreads).variances
+    start = basis * variances.mean(axis=1) @ basis.T
     covariance = start
     for _ in range(_EM_STEPS):
+        # E: each entry's posterior has the mean shrink * W, and the variance shrink.
         rows, basis = _diagonalise(covariance)
-        shrink = 1 - 1 / (1 + np.outer(rows, spreads))
+        shrink = _shrinkage(np.outer(rows, spreads))
         means = basis.T @ weights * shrink
-        second = (means / spreads) @ means.T + np.diag(shrink @ (1 / spreads))
-        covariance = basis @ second @ basis.T + _PRIOR_COLUMNS * start
+        # M: average the columns' second moments, each over its spread, with the start's.
+        second_moments = (means / spreads) @ means.T + np.diag(shrink @ (1 / spreads))
+        covariance = basis @ second_moments @ basis.T + _PRIOR_COLUMNS * start
         covariance /= len(spreads) + _PRIOR_COLUMNS
     return covariance
 
@@ -58,42 +84,64 @@ def expected_response(weights: Array, variances: Array, prior: Array) -> Array:
     those of the principal components.
     """
     rows, basis = _diagonalise(prior)
-    rotated, relative = basis.T @ weights, variances / variances[0]
-    evidence = np.array([_variances(rotated, rows, relative**power)[1] for power in _POWERS])
-    columns = relative ** (softmax(evidence - ((_POWERS - 0.5) / 0.25) ** 2 / 2) @ _POWERS)
-    diffuse = rotated * (1 - 1 / (1 + _variances(rotated, rows, columns)[0]))
-    return basis @ (diffuse + _low_rank(rotated, rows, columns, diffuse)) / 2
+    rotated = basis.T @ weights
+    relative = variances / variances[0]
+    evidence = [_scale(rotated, rows, relative**power).log_evidence for power in _POWERS]
+    columns = relative ** (softmax(evidence + _LOG_PRIOR_OF_POWERS) @ _POWERS)
+    shrink = _shrinkage(_scale(rotated, rows, columns).variances)
+    diffuse = rotated * shrink
+    response = (diffuse + _low_rank(rotated, rows, columns, diffuse)) / 2
+    return basis @ response
+
+
+def _shrinkage(variances: Array) -> Array:
+    return 1 - 1 / (1 + variances)
 
 
 def _diagonalise(covariance: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues, all positive, and the eigenvectors."""
     values, vectors = linalg.eigh(covariance, driver="evd", check_finite=False)
     return values.clip(1e-12 * values[-1]), vectors
 
 
-def _variances(weights: Array, rows: Array, columns: Array) -> tuple[Array, float]:
-    """Scale ``outer(rows, columns)`` to the weights. Return it, and its log evidence."""
-    shape, squares = np.outer(rows / rows.sum(), columns / columns.sum()), weights**2
-    energies = max(squares.sum(), squares.size) * 0.5 ** np.arange(12)
-    totals = (1 + energy * shape for energy in energies)
-    evidence = np.array([-(np.log(total) + squares / total).sum() / 2 for total in totals])
-    return softmax(evidence) @ energies * shape, float(logsumexp(evidence))
+def _scale(weights: Array, rows: Array, columns: Array) -> _Scaled:
+    """Scale ``outer(rows, columns)`` to the weights, by averaging energies by their evidence."""
+    shape = np.outer(rows / rows.sum(), columns / columns.sum())
+    squares = weights**2
+    energies = max(squares.sum(), squares.size) * 0.5 ** np.arange(_N_ENERGIES)
+    evidence = np.empty(len(energies))
+    for index, energy in enumerate(energies):
+        total = 1 + energy * shape
+        evidence[index] = -(np.log(total) + squares / total).sum() / 2
+    return _Scaled(softmax(evidence) @ energies * shape, float(logsumexp(evidence)))
 
 
 def _low_rank(weights: Array, rows: Array, columns: Array, guess: Array) -> Array:
-    """Fit a sum of outer products by variational Bayes. A term within the noise fades away."""
-    rows, columns = rows / rows.mean(), columns / columns.mean()
-    maps = linalg.svd(guess, full_matrices=False)[2][:_RANK] * np.sqrt(len(columns))
-    courses = maps @ weights.T / len(columns)
-    sizes, map_squares = (courses**2).mean(axis=1) + 1e-12, (maps**2).sum(axis=1)
+    """Fit a sum of outer products by variational Bayes. A term within the noise fades away.
+
+    Term k is outer(course, map), with course ~ N(0, sizes[k] * rows) and map ~ N(0, columns).
+    Each factor in turn gets its normal posterior, given the other and what the other terms leave.
+    """
+    rows = rows / rows.mean()
+    columns = columns / columns.mean()
+    _, _, guessed_maps = linalg.svd(guess, full_matrices=False)
+    maps = guessed_maps[:_RANK] * np.sqrt(len(columns))  # (n_terms, n_columns)
+    courses = maps @ weights.T / len(columns)  # (n_terms, size)
+    sizes = (courses**2).mean(axis=1) + 1e-12
+    map_energies = (maps**2).sum(axis=1)  # as expected under the posterior
     residual = weights - courses.T @ maps
     for _ in range(_SWEEPS):
-        for k, (course, pattern) in enumerate(zip(courses, maps, strict=True)):
-            residual += np.outer(course, pattern)
-            doubt = 1 / (map_squares[k] + 1 / (sizes[k] * rows))
-            course[:] = doubt * (residual @ pattern)
-            squares = course**2 + doubt
-            doubt = 1 / (squares.sum() + 1 / columns)
-            pattern[:] = doubt * (course @ residual)
-            map_squares[k], sizes[k] = pattern @ pattern + doubt.sum(), (squares / rows).mean()
-            residual -= np.outer(course, pattern)
+        for k in range(len(maps)):
+            residual += np.outer(courses[k], maps[k])
+
+            course_variances = 1 / (map_energies[k] + 1 / (sizes[k] * rows))
+            courses[k] = course_variances * (residual @ maps[k])
+            course_squares = courses[k] ** 2 + course_variances
+            sizes[k] = (course_squares / rows).mean()
+
+            map_variances = 1 / (course_squares.sum() + 1 / columns)
+            maps[k] = map_variances * (courses[k] @ residual)
+            map_energies[k] = maps[k] @ maps[k] + map_variances.sum()
+
+            residual -= np.outer(courses[k], maps[k])
     return courses.T @ maps
