@@ -1,11 +1,24 @@
-"""The matched filter beside the backward ridge: ``dtu``, ``sizes`` and ``null``."""
+"""The matched filter beside the backward ridge, and what is built on it.
+
+The jobs are ``dtu``, ``sizes``, ``null``, ``features``, ``calibration``, ``rhythm``, ``sequential``
+and ``sequential_null``.
+"""
 
 import sys
+import time
+from functools import cache
 
 import numpy as np
 from sklearn.base import clone
 
-from sktrack import BandPass, LaggedMatchedFilter, LaggedRidgeTRF, LinearMatchMismatch
+from sktrack import (
+    BandPass,
+    EnvelopeFeatures,
+    LaggedMatchedFilter,
+    LaggedRidgeTRF,
+    LinearMatchMismatch,
+    SequentialTrackingTest,
+)
 from sktrack.datasets import make_tracking
 
 from .validate_match_mismatch import SFREQ, recordings
@@ -25,19 +38,35 @@ def with_onsets(envelope):
     return (both - both.mean(axis=2, keepdims=True)) / both.std(axis=2, keepdims=True)
 
 
-def folds(estimator, change=lambda eeg: eeg, n_trials=10, pretrain=False):
+@cache
+def pretrained(tmax, half, listener):
+    """Return a task that is fitted to one half of the other listeners' trials."""
+    inputs, envelope, listeners = recordings()
+    others = listeners != listener, slice(None), HALVES[half]
+    task = LinearMatchMismatch(LaggedMatchedFilter(0, tmax, SFREQ), mismatch="both")
+    return task.fit(inputs["EEG"][others], with_onsets(envelope)[others], listeners[others[0]])
+
+
+def folds(estimator, change=lambda eeg: eeg, n_trials=10, pretrain=False, expand=with_onsets):
     """Yield a task fitted to one half of a listener's trials, and the other half."""
     inputs, envelope, listeners = recordings()
-    eeg, speech = change(inputs["EEG"]), with_onsets(envelope)
-    for train, test in (HALVES, HALVES[::-1]):
+    eeg, speech = change(inputs["EEG"]), expand(envelope)
+    for half, (train, test) in enumerate((HALVES, HALVES[::-1])):
         for listener in np.unique(listeners):
-            own, others = np.flatnonzero(listeners == listener), listeners != listener
-            task = LinearMatchMismatch(clone(estimator), mismatch="both")
+            own = np.flatnonzero(listeners == listener)
+            training = eeg[own[:n_trials], :, train], speech[own[:n_trials], :, train]
             if pretrain:
-                task.fit(eeg[others, :, train], speech[others, :, train], listeners[others])
-            fit, used = task.fine_tune if pretrain else task.fit, own[:n_trials]
-            task = fit(eeg[used, :, train], speech[used, :, train])
+                task = pretrained(estimator.tmax, half, listener)
+                if n_trials:
+                    task = task.fine_tune(*training)
+            else:
+                task = LinearMatchMismatch(clone(estimator), mismatch="both").fit(*training)
             yield task, eeg[own, :, test], speech[own, :, test]
+
+
+def accuracy(**options):
+    scores = [task.score(*test) for task, *test in folds(MODELS["filter to 0.4 s"], **options)]
+    return f"{np.mean(scores):.1%}"
 
 
 def dtu():
@@ -105,7 +134,88 @@ def null():
         print(name, *cells, f"p < 0.05: {np.mean(p < 0.05):.1%} of {len(p)}", sep=" | ")
 
 
+def features():
+    print("envelope and onsets", accuracy())
+    print("EnvelopeFeatures", accuracy(expand=EnvelopeFeatures(SFREQ).fit_transform), flush=True)
+
+
+def calibration():
+    for n_trials in (0, 1, 2, 10):
+        row = [f"{25 * n_trials} s", f"fine-tuned {accuracy(n_trials=n_trials, pretrain=True)}"]
+        if n_trials:
+            row.append(f"alone {accuracy(n_trials=n_trials)}")
+        print(*row, sep=" | ", flush=True)
+
+
+def rhythm():
+    """Test white noise against 50 s of syllables at 4 Hz."""
+    rng = np.random.default_rng(0)
+
+    def syllables(n_trials):
+        return np.kron(rng.lognormal(0, 0.1, (n_trials, 1, 200)), np.hanning(16))
+
+    speech = syllables(4)
+    eeg = 0.2 * np.roll(speech, 6, axis=2) + rng.normal(size=(4, 4, 3200))
+    model = LaggedMatchedFilter(sfreq=SFREQ).fit(eeg, speech)
+    p = np.array([model.gain(rng.normal(size=(1, 4, 3200)), syllables(1)).p for _ in range(2000)])
+    print(*(f"p < {level}: {np.mean(p < level):.2%}" for level in (0.05, 0.01, 0.001)), sep=" | ")
+
+
+def blocks_of(trials, seconds):
+    size = round(seconds * SFREQ)
+    return [t[None, :, k : k + size] for t in trials for k in range(0, t.shape[1], size)]
+
+
+def sequential():
+    """Print the seconds until each listener is detected, in blocks of 12.5 s of new speech."""
+    model, slowest = MODELS["filter to 0.4 s"], 0.0
+    for name in ("with the other listeners' filter", "alone"):
+        needed = []
+        for task, eeg, speech in folds(model, n_trials=0, pretrain=True):
+            test = SequentialTrackingTest(model if name == "alone" else task.estimator_)
+            for block in zip(blocks_of(eeg, 12.5), blocks_of(speech, 12.5), strict=True):
+                start = time.process_time()
+                test.partial_fit(*block)
+                slowest = max(slowest, time.process_time() - start)
+                if test.detected_:
+                    break
+            needed.append(test.history_["seconds"].iloc[-1] if test.detected_ else np.inf)
+        print(name, f"median {np.median(needed):g} s", np.sort(needed), sep=" | ", flush=True)
+    print(f"The slowest update took {slowest / 12.5:.1%} of its block.")
+
+
+def sequential_null(n_runs=3):
+    """Look 30 times at blocks of 5 s of real EEG, against speech that was not heard.
+
+    Eight channels keep it quick. The EEG holds a response to its own speech, which repeats along
+    with the speech that it is tested against.
+    """
+    inputs, envelope, listeners = recordings()
+    eeg, rng = inputs["EEG"][:, [4, 12, 20, 30, 37, 39, 47, 49]], np.random.default_rng(0)
+    model, p = MODELS["filter to 0.4 s"], {}
+    for listener in np.unique(listeners):
+        others = listeners != listener
+        cohort = clone(model).fit(eeg[others], envelope[others], listeners[others])
+        for _ in range(n_runs):
+            for name, n_trials, n_places, estimator in [
+                ("cohort, 10 stimuli 3 times", 3, 10, cohort),
+                ("cohort, 3 stimuli 10 times", 10, 3, cohort),
+                ("alone, 3 stimuli 10 times", 10, 3, model),
+            ]:
+                used = slice(start := rng.integers(3201 - 320 * n_places), start + 320 * n_places)
+                unheard = np.roll(envelope[:n_trials, :, ::-1], rng.integers(3200), axis=2)
+                own = rng.permutation(eeg[~others])[:n_trials]
+                test = SequentialTrackingTest(estimator)
+                pair = blocks_of(own[..., used], 5), blocks_of(unheard[..., used], 5)
+                for block in zip(*pair, strict=True):
+                    test.partial_fit(*block)
+                p.setdefault(name, []).append(test.p_)
+    for name, values in p.items():
+        shares = (f"p <= {a}: {np.mean(np.array(values) <= a):.1%}" for a in (0.2, 0.05, 0.01))
+        print(name, *shares, f"of {len(values)}", sep=" | ", flush=True)
+
+
 if __name__ == "__main__":
-    for job in (dtu, sizes, null):
+    for job in (dtu, sizes, null, features, calibration, rhythm, sequential, sequential_null):
         if job.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             job()

@@ -22,7 +22,7 @@ from sktrack._lagged import Lags
 from sktrack.datasets import make_tracking
 from sktrack.match_mismatch import compare_features
 from sktrack.trf._matched._gain import measure_gain
-from sktrack.trf._matched._regression import Regression
+from sktrack.trf._matched._regression import Regression, regress_listeners
 from sktrack.trf._matched._shrink import expected_response
 from sktrack.trf._stretches import Stretches
 from sktrack.viz import TRFDisplay
@@ -151,6 +151,7 @@ def test_it_beats_the_ridge_on_new_speech_in_real_eeg(dtu):
     assert accuracy(LaggedMatchedFilter(sfreq=64)) > max(ridge + 0.02, 0.82)
 
 
+@pytest.mark.filterwarnings("ignore:The filter was fitted to EEG")
 def test_nothing_to_measure_gives_no_evidence(model):
     for found in (
         model.gain(EEG[8:], np.full_like(SPEECH[8:], model.y_mean_[0])),
@@ -191,6 +192,64 @@ def test_other_listeners_help_one_with_little_data_and_another_cap():
         helped.append(tuned.gain(X[1:], y[1:]).z - alone.gain(X[1:], y[1:]).z)
         assert (pooled.n_features_in_, tuned.n_features_in_) == (16, 11)
     assert np.mean(helped) > 0
+
+
+@pytest.mark.parametrize("odd", ["none", "flat", "offset"])
+def test_the_listeners_moments_add_up_to_those_of_one_pass(odd):
+    eeg = EEG[:6, :5].copy()
+    speech = np.hstack([SPEECH[:6], SPEECH[:6] ** 2])
+    if odd == "flat":
+        eeg[2:4, 0], speech[2:4, 1] = 3e-5, 0
+    if odd == "offset":
+        eeg[2:4] += 1e4 * eeg.std()
+    lags = Lags.spanning(0, 5, 2, backward=False)
+    whole, *parts = (Stretches(*as_pair(eeg[own], speech[own])) for own in np.s_[:, :2, 2:4, 4:])
+    pooled, each = regress_listeners(whole, parts, lags, 4)
+    for found, data in zip([pooled, *each], [whole, *parts], strict=True):
+        expected = Regression.of(data, lags, 4).weights
+        assert_allclose(np.abs(found.weights), np.abs(expected), atol=1e-4)
+
+
+def test_p_holds_its_level_for_syllables_at_a_fixed_rate():
+    rng, p = np.random.default_rng(0), []
+    for _ in range(500):
+        rhythm = np.kron(rng.lognormal(0, 0.1, (1, 80)), np.hanning(16))
+        p.append(measure_gain([(rng.normal(size=(1, 1280)), rhythm, np.ones(1280))], 64).p)
+    assert np.mean(np.array(p) < 0.01) < 0.02
+    assert 0.01 < np.mean(np.array(p) < 0.1) < 0.13
+    heard = rhythm + rng.normal(size=(1, 1280))
+    assert measure_gain([(heard, rhythm, np.ones(1280))], 64).p < 1e-4
+
+
+@pytest.fixture(scope="module")
+def others(dtu):
+    """A filter of DTU's listeners 2 to 8, on every other channel."""
+    X = mne.EpochsArray(dtu.eeg[10:, :, :1600], dtu.info, verbose=0).pick(range(0, 64, 2))
+    return LaggedMatchedFilter().fit(X, dtu.envelope[10:, :, :1600], dtu.subject[10:])
+
+
+@pytest.mark.parametrize("picks", [range(0, 64, 2), range(62, -1, -2), range(10, 50)])
+def test_a_little_data_of_ones_own_keep_the_cohorts_filter(dtu, others, picks):
+    X = mne.EpochsArray(dtu.eeg[:10], dtu.info, verbose=0).pick(picks)
+    train = X[0].crop(tmax=639 / 64), dtu.envelope[:1, :, :640]
+    test = X.crop(tmin=25).shift_time(0, relative=False), dtu.envelope[:10, :, 1600:]
+    tuned = others.fine_tune(*train).gain(*test).z
+    assert tuned > clone(others).fit(*train).gain(*test).z + 2
+    if len(picks) == 32:
+        assert tuned > 0.85 * others.gain(*test).z
+
+
+def test_fine_tuning_does_not_depend_on_units_or_trust_another_cap(dtu, others):
+    X, y = dtu.eeg[:10, ::2].astype(float), dtu.envelope[:10]
+
+    def z(X, y):
+        return (
+            others.fine_tune(X[:4, :, :1600], y[:4, :, :1600]).gain(X[..., 1600:], y[..., 1600:]).z
+        )
+
+    assert z(1e-6 * X, 50 * y) == pytest.approx(z(X, y), rel=1e-4)
+    unrelated = z(X[:, :31], y)  # arrays of another width share only the time courses
+    assert z(-X, y) > 0.85 * unrelated
 
 
 def test_fine_tuning_keeps_the_rate_and_the_features_and_survives_a_file(model, tmp_path):

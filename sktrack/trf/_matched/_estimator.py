@@ -7,6 +7,7 @@ The method runs through the modules beside this one, in this order:
 ``_noise``       fits the filter that whitens the EEG;
 ``_regression``  regresses the whitened EEG on the whitened speech;
 ``_shrink``      tells the response from the noise in those weights;
+``_cohort``      gives a listener the cohort's filter as their prior mean;
 ``_solution``    turns the response into pairs of filters;
 ``_gain``        measures the size of the response in new data.
 """
@@ -18,6 +19,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from scipy import linalg
 from sklearn.utils import Bunch
+from sklearn.utils.metadata_routing import WARN
 from sklearn.utils.validation import check_is_fitted
 
 from ..._core import (
@@ -31,6 +33,7 @@ from ..._core import (
     warn,
 )
 from ..._input import (
+    Channels,
     Trials,
     check_groups,
     check_paired,
@@ -44,6 +47,7 @@ from ...exceptions import ValidityWarning
 from .._paired import PairedFilters
 from .._response import ResponseMixin
 from .._stretches import Stretches, check_stretches
+from ._cohort import CohortFilter
 from ._gain import Run, measure_gain
 from ._noise import noise_order
 from ._regression import Regression, regress_listeners
@@ -110,10 +114,12 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
 
     direction = "backward"
 
-    _cap: Cap | None = None
-    _seen: Array = np.empty(0, np.uint64)
+    channels_in_: Channels
+    _cohort_filter: CohortFilter | None
+    _cap: Cap | None
+    _seen: Array
 
-    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": False}
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": WARN}
 
     def __init__(
         self,
@@ -165,22 +171,29 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
 
         parts = [_part(eeg, speech, weights, trials) for trials in listeners.values()]
         pooled, each = regress_listeners(Stretches(eeg, speech, weights), parts, lags, order)
-        self._cap = _cap_of(pooled, powers)
+        self._cap = cap_of(pooled, powers)
         self._cohort = stack_columns(each or [pooled])
         if each:
             self._solve(pooled, lags, self._cohort)
         else:
             self._solve(pooled, lags)
+        self._cohort_filter = CohortFilter.of(
+            self.x_weights_, self.y_weights_, pooled, eeg.channels
+        )
         return self
 
     def fine_tune(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
-        """Return a copy for one listener, who shares only the time courses seen at ``fit``.
+        """Return a copy for one listener, which starts from what ``fit`` has learned.
+
+        Where the caps share channels, the cohort's filter is the starting point, and the listener's
+        data move it as far as their evidence goes. Channels are matched by name. Arrays are taken
+        to have the same cap if they have as many channels. Otherwise only time courses are shared.
 
         Parameters
         ----------
         X, y, sample_weight
-            The listener's data, as in :meth:`fit`. The cap may be another; the rate and the
-            features of the speech must be the same.
+            The listener's data, as in :meth:`fit`. The cap and the units may be others; the rate
+            and the features of the speech must be the same.
 
         Returns
         -------
@@ -194,7 +207,7 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         tuned._seen = remember(eeg, self._seen)
         eeg, weights, powers = tuned._steady_training(eeg, weights)
         own = Regression.of(Stretches(eeg, speech, weights), lags, order)
-        tuned._cap = _cap_of(own, powers)
+        tuned._cap = cap_of(own, powers)
         tuned._solve_for_listener(own, lags)
         return tuned
 
@@ -214,7 +227,9 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         Bunch
             ``gain``, which is about 1 for a response as large as in training; its standard error
             ``se``; ``z``, their ratio; and the one-sided ``p``. If there is nothing to measure,
-            as in flat EEG, the error is infinite.
+            as in flat EEG, the error is infinite. Test by ``p``: for a rhythmic stimulus, such as
+            syllables at a fixed rate, it holds its level, while ``se`` and ``z`` are rough.
+            To look more than once, use :class:`SequentialTrackingTest`.
         """
         eeg, speech = check_paired(self, X, y, reset=False)
         self._warn_of_seen_trials(eeg)
@@ -260,10 +275,16 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
 
     def _solve_for_listener(self, own: Regression, lags: Lags) -> None:
         """Solve for one listener, with what ``fit`` has learned from the cohort."""
-        self._solve(own, lags, np.hstack([self._cohort, stack_columns([own])]))
+        mean = None
+        if self._cohort_filter is not None and own.weights.any():
+            with serial_blas():
+                mean = self._cohort_filter.prior_mean(own, self.channels_in_, lags)
+        self._solve(own, lags, np.hstack([self._cohort, stack_columns([own])]), mean)
 
-    def _solve(self, own: Regression, lags: Lags, cohort: Array | None = None) -> None:
-        solution = solve(own, lags, self.sfreq_, self.n_components, cohort)
+    def _solve(
+        self, own: Regression, lags: Lags, cohort: Array | None = None, mean: Array | None = None
+    ) -> None:
+        solution = solve(own, lags, self.sfreq_, self.n_components, cohort, mean)
         self.times_ = lags.values / self.sfreq_
         self.x_mean_ = own.noise.mean
         self.y_mean_ = own.y_mean
@@ -379,7 +400,8 @@ def _listeners(eeg: Trials, groups: Any) -> dict[str, Any]:
     return trials
 
 
-def _cap_of(regression: Regression, powers: Array | None) -> Cap | None:
+def cap_of(regression: Regression, powers: Array | None) -> Cap | None:
+    """Return what a robust filter must know of its channels; None without their ``powers``."""
     if powers is None:
         return None
     axes = regression.noise.axes

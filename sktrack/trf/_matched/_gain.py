@@ -8,6 +8,11 @@ The error is the spread of that regression when the prediction is shifted by sec
 within each run, so that it meets only noise. All runs shift alike. So whatever repeats with a
 stimulus adds up in the shifted sums as it does in the true one.
 
+A rhythmic prediction looks the same at many shifts, so they say little about the error, and by
+chance may make it far too small. A second estimate then guards the p-value. It takes the noise's
+spectrum to be smooth, and weighs it by the prediction's: the variance of sum(w u v) is the power of
+the series w u v near 0 Hz, which its slowest cosine terms estimate.
+
 Shapes: u and v are (n_components, n_times), and w is (n_times,).
 """
 
@@ -25,6 +30,10 @@ from ..._core import Array
 NEAREST_SHIFT = 0.5
 _FARTHEST_SHIFT = 10.0
 _FEWEST_DEGREES = 2.5
+#: A prediction is rhythmic if it shares this much of its energy with the far shifts, on average.
+_RHYTHMIC = 0.03
+#: The noise's spectrum is taken to be level within this many hertz.
+_SMOOTH_HZ = 1.0
 
 
 class Run(NamedTuple):
@@ -42,7 +51,8 @@ class ShiftedSums:
     shifts: Array  # (n_shifts,), with 0 in the middle
     cross: Array  # (n_shifts,), sum(w u v)
     auto: Array  # (n_shifts,), sum(w v v)
-    longest: int  # the samples of the longest run
+    #: (2, samples of the longest run): the terms of both sums at no shift, added up over runs.
+    terms: Array
 
     @classmethod
     def of(cls, runs: Iterable[Run], sfreq: float) -> Self:
@@ -51,7 +61,7 @@ class ShiftedSums:
         shifts = np.arange(-reach, reach + 1)
         cross = np.zeros(len(shifts))
         auto = np.zeros(len(shifts))
-        longest = 0
+        terms = np.zeros((2, 0))
         for found, predicted, weights in runs:
             usable = weights > 0
             count = np.count_nonzero(usable)
@@ -64,8 +74,15 @@ class ShiftedSums:
             scale = np.sqrt(count / np.maximum(n_pairs, max(1, count / 4)))
             cross += scale * _correlate(weights * u, v, shifts)
             auto += scale * _correlate(weights * v, v, shifts)
-            longest = max(longest, len(weights))
-        return cls(shifts, cross, auto, longest)
+            terms = np.pad(terms, [(0, 0), (0, max(0, len(weights) - terms.shape[1]))])
+            terms[0, : len(weights)] += weights * (u * v).sum(axis=0)
+            terms[1, : len(weights)] += weights * (v * v).sum(axis=0)
+        return cls(shifts, cross, auto, terms)
+
+    @property
+    def longest(self) -> int:
+        """The samples of the longest run."""
+        return self.terms.shape[1]
 
     @property
     def energy(self) -> float:
@@ -99,7 +116,19 @@ class ShiftedSums:
         # Student's t spreads more than a z, by the second factor.
         se = float(np.sqrt(variance * degrees / (degrees - 2)))
         p = stats.t.sf(self.gain / np.sqrt(variance), degrees)
+        if 1 - left > _RHYTHMIC:
+            spectral_variance, degrees = self._spectral_variance(sfreq)
+            p = stats.t.sf(self.gain / np.sqrt(max(variance, spectral_variance)), degrees)
         return Bunch(gain=self.gain, se=se, z=self.gain / se, p=float(p))
+
+    def _spectral_variance(self, sfreq: float) -> tuple[float, int]:
+        """Return the gain's variance from the two spectra, and its degrees of freedom."""
+        cross_terms, auto_terms = self.terms
+        residuals = (cross_terms - self.gain * auto_terms) / self.energy
+        # Cosine k has the frequency k / (2 * duration). Cosine 0 is the sum, which the fit took.
+        n_cosines = max(1, round(2 * _SMOOTH_HZ * self.longest / sfreq))
+        cosines = fft.dct(residuals, norm="ortho")[1 : n_cosines + 1]
+        return float(self.longest * np.mean(cosines**2)), len(cosines)
 
 
 def measure_gain(runs: Iterable[Run], sfreq: float) -> Bunch:

@@ -92,7 +92,9 @@ class Steadied:
                 stretch = data[trial][:, start:stop]
                 stretch -= run.mean[:, None].astype(stretch.dtype)
                 if self.cap is not None and run.bad.any():
-                    stretch[run.bad] = channel_predictor(self.cap.precision, run.bad) @ stretch[~run.bad]
+                    stretch[run.bad] = (
+                        channel_predictor(self.cap.precision, run.bad) @ stretch[~run.bad]
+                    )
                 if mean.any():
                     stretch += mean[:, None]
         return replace(self.eeg, data=data)

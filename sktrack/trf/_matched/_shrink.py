@@ -8,6 +8,9 @@ diagonal, each entry stands alone:
     W[i, j] ~ N(0, V[i, j] + 1)                 the evidence, by which priors are weighed
     E[H[i, j] | W] = W[i, j] * V[i, j] / (V[i, j] + 1)
 
+If H has a prior mean a * M, the posterior mean gains a * M / (V + 1). The more the listener's own
+data say, the larger is V, and the less is left of M. The evidence also sets the factor a.
+
 Shapes: W is (size, n_columns), with size = n_lags * n_features and a column per innovation.
 """
 
@@ -15,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logit, logsumexp, softmax
 
 from ..._core import Array
 
@@ -31,6 +34,9 @@ _SWEEPS = 15
 #: Beside a cohort's columns, the prior of one listener counts as this many.
 _PRIOR_COLUMNS = 30
 _EM_STEPS = 20
+#: A listener has about the size of the prior mean, with this SD. Or, rarely, nothing of it.
+_MEAN_SD = 0.3
+_UNRELATED = 0.01
 
 
 class _Scaled(NamedTuple):
@@ -48,7 +54,8 @@ def time_prior(weights: Array, spreads: Array, root: Array, rough: Array, times:
     latencies.
     """
     latencies = np.abs(times) - np.abs(times).min()
-    priors, evidence = [], []
+    priors = []
+    evidence = []
     for decay in _DECAYS:
         tapered = root * np.exp(-latencies / decay / 2)
         prior = tapered @ rough @ tapered.T
@@ -77,11 +84,13 @@ def shared_prior(weights: Array, spreads: Array, prior: Array) -> Array:
     return covariance
 
 
-def expected_response(weights: Array, variances: Array, prior: Array) -> Array:
+def expected_response(
+    weights: Array, variances: Array, prior: Array, mean: Array | None = None
+) -> Array:
     """Return the mean of two posterior means: of a diffuse response, and of one of low rank.
 
     The first is safe with little data, and the second gains more from plenty. ``variances`` are
-    those of the principal components.
+    those of the principal components. ``mean`` is the prior mean M.
     """
     rows, basis = _diagonalise(prior)
     rotated = basis.T @ weights
@@ -91,7 +100,24 @@ def expected_response(weights: Array, variances: Array, prior: Array) -> Array:
     shrink = _shrinkage(_scale(rotated, rows, columns).variances)
     diffuse = rotated * shrink
     response = (diffuse + _low_rank(rotated, rows, columns, diffuse)) / 2
+    if mean is not None:
+        rotated_mean = basis.T @ mean
+        response += (
+            _size_of_mean(rotated, rotated_mean, rows, columns) * rotated_mean * (1 - shrink)
+        )
     return basis @ response
+
+
+def _size_of_mean(weights: Array, mean: Array, rows: Array, columns: Array) -> float:
+    """Return the posterior mean of a, where W = a * M + the listener's own part + noise."""
+    size = 1.0
+    for _ in range(2):  # the variances of the own part and the size depend on each other
+        totals = 1 + _scale(weights - size * mean, rows, columns).variances
+        precision = np.sum(mean**2 / totals) + _MEAN_SD**-2
+        size = (np.sum(mean * weights / totals) + _MEAN_SD**-2) / precision
+    # The log Bayes factor of a ~ N(1, _MEAN_SD**2) against a = 0.
+    evidence = (precision * size**2 - _MEAN_SD**-2 - np.log(precision * _MEAN_SD**2)) / 2
+    return float(size * expit(evidence - logit(_UNRELATED)))
 
 
 def _shrinkage(variances: Array) -> Array:

@@ -49,12 +49,16 @@ def solve(
     sfreq: float,
     n_components: int | Literal["auto"],
     cohort: Array | None = None,
+    mean: Array | None = None,
 ) -> Solution:
-    """Find the filters. A ``cohort``, from :func:`stack_columns`, teaches the time courses."""
+    """Find the filters. A ``cohort``, from :func:`stack_columns`, teaches the time courses.
+
+    ``mean`` is what the weights of the regression are expected to be.
+    """
     response = own.weights
     if response.any():
         prior = _prior_of_courses(own, lags.values / sfreq, cohort)
-        response = expected_response(response, own.noise.variances, prior)
+        response = expected_response(response, own.noise.variances, prior, mean)
     courses, maps = _leading_pairs(response, n_components)
 
     speech_filters = own.to_filters @ courses  # (n_lags * n_features, n_components)

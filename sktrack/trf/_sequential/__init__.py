@@ -1,0 +1,1 @@
+"""A test of tracking that may be stopped at any time."""
