@@ -5,8 +5,8 @@ A threshold from the gain of a matched filter
 ``GainThresholdSRT`` trains a matched filter on each listener's story, measures the size of the
 response at each SNR, and fits all listeners' curves together.
 
-The cohorts are **simulated**, with responses about as strong as real ones. Unlike the model, they
-have slopes that differ, a response that comes later in noise, and one that sags at high SNRs.
+The cohorts are **simulated**, with responses about as strong as real ones. Their curves have a
+floor, a sag and unequal slopes, and the response comes later in noise.
 """
 
 import warnings
@@ -16,6 +16,7 @@ import numpy as np
 
 from sktrack import GainThresholdSRT
 from sktrack.datasets import make_srt_cohort
+from sktrack.exceptions import ValidityWarning
 from sktrack.viz import GainCurveDisplay
 
 settings = {"n_channels": 8, "srt_mean": -6, "srt_std": 3}
@@ -39,17 +40,23 @@ for ax, index in zip(axes, (z.argmax(), z.argmin()), strict=True):
 # %%
 # Three cohorts
 # -------------
-# Each listener is predicted from a fit to the other 19. With so few listeners and channels, one
-# cohort can show a clear relation and the next none.
+# Each cohort is predicted by the model of the cohort before it. With 8 channels and 3 minutes of
+# story, a threshold is known to about 2 dB. So r is low in a cohort whose SRTs happen to lie close
+# together, as in the second. Read the error and the intervals, and not r alone.
 
 figure, axes = plt.subplots(1, 3, figsize=(9, 3.5), sharex=True, sharey=True, layout="constrained")
-for seed, (ax, cohort, model) in enumerate(zip(axes, cohorts, models, strict=True)):
-    predicted, low, high = model.leave_one_out().to_numpy().T
-    errors = [predicted - low, high - predicted]
-    ax.errorbar(cohort.srt, predicted, errors, fmt="o", ecolor="0.75", label="90% interval")
+warnings.filterwarnings("ignore", category=ValidityWarning)  # of a few listeners who track weakly
+for seed, (ax, cohort) in enumerate(zip(axes, cohorts, strict=True)):
+    low, high = models[seed - 1].predict_interval(cohort.listeners).T
+    predicted = (low + high) / 2
+    ax.errorbar(
+        cohort.srt, predicted, high - predicted, fmt="o", ecolor="0.75", label="90% interval"
+    )
     ax.axline((-6, -6), slope=1, color="black", linewidth=0.8, label="no error")
     r = np.corrcoef(cohort.srt, predicted)[0, 1]
-    ax.set(title=f"Simulated cohort {seed + 1}: r = {r:.2f}", xlabel="True SRT (dB)")
+    error = np.sqrt(np.mean((predicted - cohort.srt) ** 2))
+    ax.set_title(f"Cohort {seed + 1}: r = {r:.2f}, RMSE {error:.1f} dB", size=10)
+    ax.set_xlabel("True SRT (dB)")
 axes[0].set_ylabel("Predicted SRT (dB)")
 axes[0].legend(frameon=False, fontsize="small")
 plt.show()

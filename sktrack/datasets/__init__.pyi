@@ -6,5 +6,6 @@ from ._priming import make_priming_cohort as make_priming_cohort
 from ._speech import make_speech as make_speech
 from ._speech import make_syllables as make_syllables
 from ._srt import make_srt_cohort as make_srt_cohort
+from ._srt_listener import SimulatedListener as SimulatedListener
 from ._tracking import make_tracking as make_tracking
 from ._vot import make_vot_cohort as make_vot_cohort

@@ -1,6 +1,8 @@
 """A simulated cohort whose tracking rises with SNR around each listener's own threshold."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import ndimage
@@ -15,7 +17,7 @@ from ._tracking import respond, response_kernel, speech_like_envelope
 
 _SENTENCE, _PAUSE = 2.5, 0.5
 # A slope of 14 % per dB at the threshold, which is typical of matrix sentences.
-_WIDTH_DB = 1.8
+WIDTH_DB = 1.8
 _SAG_DB = 10.0
 # The response over the noise in amplitude, set so that the best decoders reach r = 0.1 to 0.2.
 _LEVEL = 0.038
@@ -88,6 +90,10 @@ def make_srt_cohort(
         volts and the features "envelope" and "onsets"; their ``srt`` and the ``threshold`` of
         their tracking, in dB; ``snrs``; ``sfreq``; and ``info``.
 
+    See Also
+    --------
+    SimulatedListener : One such listener, who can be played any SNR.
+
     Examples
     --------
     >>> from sktrack.datasets import make_srt_cohort
@@ -99,15 +105,14 @@ def make_srt_cohort(
     sfreq = check_number(sfreq, "sfreq", at_least=16)
     n_story = round(check_number(story_minutes, "story_minutes", at_least=0) * 60 * sfreq)
     effect = check_number(effect, "effect", at_least=0, at_most=1)
-    level = _LEVEL * check_number(gain, "gain", at_least=0)
+    gain = check_number(gain, "gain", at_least=0)
     levels = as_floats(snrs, "snrs")
     if levels.ndim != 1 or not 0 < len(set(levels[levels > -np.inf])) == len(levels):
         raise ValueError(f"snrs must be a list of different SNRs in dB, but is {snrs!r}.")
-    rng, info = make_rng(random_state), eeg_info(n_channels, sfreq)
-    floor = check_number(floor, "floor", at_least=0, at_most=1)
-    sag = check_number(sag, "sag", at_least=0, at_most=1)
-    n_late = check_number(delay, "delay", at_least=0, at_most=1) * sfreq
-    widths = np.full(n_listeners, _WIDTH_DB)
+    rng = make_rng(random_state)
+    info = eeg_info(n_channels, sfreq)
+    faults = Faults.of(floor, sag, delay, sfreq)
+    widths = np.full(n_listeners, WIDTH_DB)
     if check_number(slope_std, "slope_std", at_least=0):
         # A stream of their own leaves all else as it is without them.
         widths *= rng.spawn(1)[0].lognormal(0, slope_std, n_listeners)
@@ -116,31 +121,28 @@ def make_srt_cohort(
     srt = check_number(srt_mean, "srt_mean") + own
     threshold = srt_mean + effect * own + np.sqrt(1 - effect**2) * unrelated
 
-    starts = (_SENTENCE + _PAUSE) * np.arange(check_count(n_sentences, "n_sentences"))
-    sentences = np.column_stack([starts, starts + _SENTENCE])
-    story = _features(speech_like_envelope(rng, n_story, sfreq)) if n_story else None
-    matrix = {snr: _features(_matrix_envelope(rng, sentences, sfreq)) for snr in levels.tolist()}
-    directions, times = sensor_directions(info), np.arange(round(0.4 * sfreq) + 1) / sfreq
-    sample = speech_like_envelope(rng, round(120 * sfreq), sfreq)
-    level /= respond(sample[None, None], response_kernel(rng, directions, times, 0.0)).std()
+    sentences = sentence_times(n_sentences)
+    story = None
+    if n_story:
+        story = speech_like_envelope(rng, n_story, sfreq)
+    matrix = {snr: matrix_envelope(rng, sentences, sfreq) for snr in levels.tolist()}
+    directions = sensor_directions(info)
+    times = kernel_times(sfreq)
+    level = gain * usual_level(rng, directions, sfreq)
 
     def listener(index: int) -> Listener:
         kernel = level * response_kernel(rng, directions, times, 1.0)
         mixing = rng.lognormal(0, 0.15) * noise_mixing(rng, directions)
 
-        def record(speech: dict[str, Array], snr: float, cuts: Array | None) -> Recording:
-            above = snr - threshold[index]
-            heard = expit(above / widths[index])
-            size = (floor + (1 - floor) * heard) * (1 - sag * expit((above - _SAG_DB) / _WIDTH_DB))
-            own = _delayed(kernel, n_late * (1 - heard))
-            eeg = size * respond(speech["envelope"][None, None], own)[0]
+        def record(envelope: Array, snr: float, cuts: Array | None) -> Recording:
+            eeg = faults.respond(envelope, kernel, snr - threshold[index], widths[index])
             eeg += mixing @ pink_noise(rng, eeg.shape, sfreq)
-            # Copies, so that changing one listener leaves the others alone.
-            speech = {name: values.astype(np.float32) for name, values in speech.items()}
-            return Recording((NOISE_VOLTS * eeg).astype(np.float32), speech, cuts)
+            return as_recording(NOISE_VOLTS * eeg, envelope, cuts)
 
         conditions = {snr: record(matrix[snr], snr, sentences.copy()) for snr in matrix}
-        heard = None if story is None else record(story, np.inf, None)
+        heard = None
+        if story is not None:
+            heard = record(story, np.inf, None)
         return Listener(f"S{index + 1:02d}", heard, conditions)
 
     listeners = [listener(index) for index in range(n_listeners)]
@@ -149,19 +151,67 @@ def make_srt_cohort(
     )
 
 
-def _delayed(kernel: Array, n_samples: float) -> Array:
-    if not n_samples:
-        return kernel
-    padded = np.pad(kernel, ((0, 0), (0, int(np.ceil(n_samples)))))
-    return ndimage.shift(padded, (0, n_samples), mode="grid-constant")
+@dataclass(frozen=True)
+class Faults:
+    """How a response departs from a plain sigmoid of the SNR."""
+
+    floor: float
+    sag: float
+    n_late: float  # the delay far below the threshold, in samples
+
+    @classmethod
+    def of(cls, floor: float, sag: float, delay: float, sfreq: float) -> Self:
+        """Check the simulators' parameters."""
+        return cls(
+            floor=check_number(floor, "floor", at_least=0, at_most=1),
+            sag=check_number(sag, "sag", at_least=0, at_most=1),
+            n_late=check_number(delay, "delay", at_least=0, at_most=1) * sfreq,
+        )
+
+    def respond(self, envelope: Array, kernel: Array, above: float, width: float) -> Array:
+        """Return the response (n_channels, n_times) at an SNR so many dB ``above`` threshold."""
+        heard = expit(above / width)
+        size = self.floor + (1 - self.floor) * heard
+        size *= 1 - self.sag * expit((above - _SAG_DB) / WIDTH_DB)
+        late_kernel = _delayed(kernel, self.n_late * (1 - heard))
+        return size * respond(envelope[None, None], late_kernel)[0]
 
 
-def _matrix_envelope(rng: np.random.Generator, sentences: Array, sfreq: float) -> Array:
+def kernel_times(sfreq: float) -> Array:
+    """Return the latencies of a response, in seconds."""
+    return np.arange(round(0.4 * sfreq) + 1) / sfreq
+
+
+def usual_level(rng: np.random.Generator, directions: Array, sfreq: float) -> float:
+    """Return the factor that gives a kernel a realistic size, beside noise of variance 1."""
+    sample = speech_like_envelope(rng, round(120 * sfreq), sfreq)
+    kernel = response_kernel(rng, directions, kernel_times(sfreq), 0.0)
+    return float(_LEVEL / respond(sample[None, None], kernel).std())
+
+
+def sentence_times(n_sentences: int) -> Array:
+    """Return the start and stop of each sentence of a block, in seconds."""
+    starts = (_SENTENCE + _PAUSE) * np.arange(check_count(n_sentences, "n_sentences"))
+    return np.column_stack([starts, starts + _SENTENCE])
+
+
+def matrix_envelope(rng: np.random.Generator, sentences: Array, sfreq: float) -> Array:
+    """Return the envelope of new sentences, each followed by a pause."""
     envelope = np.zeros(round((sentences[-1, 1] + _PAUSE) * sfreq))
     for start, stop in np.round(sentences * sfreq).astype(int):
         envelope[start:stop] = speech_like_envelope(rng, stop - start, sfreq)
     return envelope
 
 
-def _features(envelope: Array) -> dict[str, Array]:
-    return {"envelope": envelope, "onsets": np.diff(envelope, prepend=envelope[0]).clip(0)}
+def as_recording(eeg: Array, envelope: Array, sentences: Array | None) -> Recording:
+    """Return a recording of float32 copies, so that changing it leaves all others alone."""
+    onsets = np.diff(envelope, prepend=envelope[0]).clip(0)
+    speech = {"envelope": envelope.astype(np.float32), "onsets": onsets.astype(np.float32)}
+    return Recording(eeg.astype(np.float32), speech, sentences)
+
+
+def _delayed(kernel: Array, n_samples: float) -> Array:
+    if not n_samples:
+        return kernel
+    padded = np.pad(kernel, ((0, 0), (0, int(np.ceil(n_samples)))))
+    return ndimage.shift(padded, (0, n_samples), mode="grid-constant")

@@ -1,3 +1,4 @@
+from ._gain_threshold._adaptive import AdaptiveTest as AdaptiveTest
 from ._gain_threshold._estimator import GainThresholdSRT as GainThresholdSRT
 from ._multi_decoder._baseline import BaselineAdjuster as BaselineAdjuster
 from ._multi_decoder._erf import ERFTransformer as ERFTransformer

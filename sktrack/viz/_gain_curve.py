@@ -21,8 +21,10 @@ class GainCurveDisplay:
         ``snr``, ``gain`` and ``se``, a row per condition.
     curve : Series
         The listener's row of ``GainThresholdSRT.curves``.
-    width, floor : float
-        Those that the cohort shares.
+    width : float
+        The width of the curve in dB.
+    floor, sag : float
+        The share of the ceiling that is left far below the threshold, and that is lost far above.
     confidence : float
         That of the interval in ``curve``.
 
@@ -46,12 +48,14 @@ class GainCurveDisplay:
         *,
         width: float,
         floor: float,
+        sag: float = 0.0,
         confidence: float = 0.9,
     ) -> None:
         self.gains = gains
         self.curve = curve
         self.width = width
         self.floor = floor
+        self.sag = sag
         self.confidence = confidence
 
     @classmethod
@@ -78,8 +82,16 @@ class GainCurveDisplay:
             raise TypeError(f"estimator must be or end in a GainThresholdSRT, not {model!r}.")
         check_is_fitted(model)
         curves, gains = model.curves(listeners, confidence)
-        shared = {"width": model.width_, "floor": model.floor_, "confidence": confidence}
-        return cls(gains, curves.iloc[0], **shared).plot(ax=ax)
+        curve = curves.iloc[0]
+        display = cls(
+            gains,
+            curve,
+            width=curve["width"],
+            floor=curve["floor"],
+            sag=model.sag_,
+            confidence=confidence,
+        )
+        return display.plot(ax=ax)
 
     def plot(self, *, ax: Any = None) -> Self:
         """Draw the display, on new axes or on ``ax``."""
@@ -89,12 +101,14 @@ class GainCurveDisplay:
         in_noise = gains["snr"][np.isfinite(gains["snr"])]
         ends = np.r_[in_noise, own["low"], own["high"]]
         snrs = np.linspace(ends.min() - 1, ends.max() + 1, 200)
-        rise = expit((snrs - own["threshold"]) / self.width)
+        above = snrs - own["threshold"]
+        rise = self.floor + (1 - self.floor) * expit(above / self.width)
+        sagged = 1 - self.sag * expit((above - 10) / 3)
         ax.axhline(0, color="0.7", linewidth=0.8)
         label = f"{self.confidence:.0%} interval"
         ax.axvspan(own["low"], own["high"], color="C1", alpha=0.2, linewidth=0, label=label)
         ax.axvline(own["threshold"], color="C1", label=f"threshold, {own['threshold']:.1f} dB")
-        ax.plot(snrs, own["ceiling"] * (self.floor + (1 - self.floor) * rise), label="fitted curve")
+        ax.plot(snrs, own["ceiling"] * rise * sagged, label="fitted curve")
         quiet = snrs[-1] + 0.12 * np.ptp(snrs)
         x = gains["snr"].clip(upper=quiet)
         ax.errorbar(x, gains["gain"], gains["se"], fmt="o", color="black", label="gain ± SE")
