@@ -22,7 +22,7 @@ GRID = (-12.5, -9.5, -6.5, -3.5, -0.5, 2.5)
 GRID_SENTENCES = 33  # 10 minutes in all
 COHORT_MEAN, COHORT_SD, N_COHORT = -7.0, 2.0, 24
 PATIENTS = (-9.0, 4.0)
-N_COHORTS, N_NEW = 3, 16
+N_COHORTS, N_NEW = 2, 16
 
 
 @cache

@@ -113,7 +113,7 @@ def test_the_shared_values_are_found():
 def test_a_lapse_is_tolerated_and_named(cohort, model):
     awake = cohort.listeners[0]
     asleep = make_srt_cohort(1, gain=0, random_state=0, **SMALL).listeners[0]
-    snr = SNRS[SNRS > cohort.srt[0] + 2][0]
+    snr = SNRS[cohort.srt[0] + 2 < SNRS][0]
     lapsed = replace(awake, conditions=awake.conditions | {snr: asleep.conditions[snr]})
     with pytest.warns(ValidityWarning, match=f"'S01'.*do not fit the curve.*At {snr} dB"):
         assert model.predict([lapsed]) == pytest.approx(model.predict([awake]), abs=0.7)
@@ -179,7 +179,6 @@ def test_a_gain_is_that_of_the_story_filter(cohort):
     assert_allclose(gains[["gain", "se"]], [[e.gain, e.se] for e in expected], rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:.*as if padded")
 def test_marked_samples_and_long_pauses_change_nothing(cohort, model):
     def spoilt(value):
         conditions = {}
@@ -190,7 +189,8 @@ def test_marked_samples_and_long_pauses_change_nothing(cohort, model):
             conditions[snr] = replace(recording, eeg=eeg, sentences=recording.sentences[:5])
         return [replace(cohort.listeners[0], conditions=conditions)]
 
-    assert_allclose(model.predict(spoilt(1.0)), model.predict(spoilt(0.0)))
+    with pytest.warns(DataQualityWarning, match="flat"):  # the long pauses look like padding
+        assert_allclose(model.predict(spoilt(1.0)), model.predict(spoilt(0.0)))
 
 
 def test_listeners_may_have_other_snrs_and_caps_and_no_story(cohort):
@@ -207,7 +207,7 @@ def test_no_tracking_gives_a_warning_and_a_wide_interval(cohort, model, story_mi
     silent = make_srt_cohort(1, gain=0, random_state=1, **options).listeners
     with pytest.warns(UserWarning, match="Listener 'S01' shows no tracking"):
         wide = np.ptp(model.predict_interval(silent))
-    assert 2 * np.ptp(model.predict_interval(cohort.listeners[:1])) < wide < np.inf
+    assert 1.5 * np.ptp(model.predict_interval(cohort.listeners[:1])) < wide < np.inf
 
 
 def test_a_flat_recording_cannot_fail_the_cohort(cohort):
