@@ -48,6 +48,7 @@ from .preprocessing import TrialScaler as TrialScaler
 from .speech import AcousticOnsets as AcousticOnsets
 from .speech import AuditoryEdges as AuditoryEdges
 from .speech import CohortFeatures as CohortFeatures
+from .speech import EnvelopeFeatures as EnvelopeFeatures
 from .speech import GammatoneEnvelope as GammatoneEnvelope
 from .speech import GammatoneSpectrogram as GammatoneSpectrogram
 from .speech import PhoneticFeatures as PhoneticFeatures
@@ -65,6 +66,7 @@ from .trf import LaggedCCA as LaggedCCA
 from .trf import LaggedMatchedFilter as LaggedMatchedFilter
 from .trf import LaggedRidgeTRF as LaggedRidgeTRF
 from .trf import LaggedRidgeTRFCV as LaggedRidgeTRFCV
+from .trf import SequentialTrackingTest as SequentialTrackingTest
 from .trf import TRFPeaks as TRFPeaks
 
 __version__: str

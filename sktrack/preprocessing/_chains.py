@@ -38,6 +38,8 @@ def make_sonck_pipeline(
     band : (low, high) or None
         In the paper delta is (0.5, 4), theta (4, 8) and broadband (0.5, 30). None leaves out the
         last two steps, for :class:`~sktrack.intelligibility.NeuralTracking`, which has its own.
+        Pass None for :class:`~sktrack.intelligibility.GainThresholdSRT` too. Its gains need one
+        scale across a listener's recordings, and the last step gives each a scale of its own.
     montage : str or mne.channels.DigMontage, optional
         Electrode positions, if the recording has bad channels and no positions.
     blink_channels : sequence of str or int, optional

@@ -1,6 +1,7 @@
 from ._align import align as align
 from ._cohort import CohortFeatures as CohortFeatures
 from ._embeddings import SpeechEmbeddings as SpeechEmbeddings
+from ._envelope_features import EnvelopeFeatures as EnvelopeFeatures
 from ._gammatone import GammatoneEnvelope as GammatoneEnvelope
 from ._gammatone import GammatoneSpectrogram as GammatoneSpectrogram
 from ._onsets import AcousticOnsets as AcousticOnsets

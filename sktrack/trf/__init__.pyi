@@ -8,6 +8,7 @@ from ._peaks import TRFPeaks as TRFPeaks
 from ._regions import restrict_to_labels as restrict_to_labels
 from ._ridge import LaggedRidgeTRF as LaggedRidgeTRF
 from ._ridge_cv import LaggedRidgeTRFCV as LaggedRidgeTRFCV
+from ._sequential._estimator import SequentialTrackingTest as SequentialTrackingTest
 from ._summaries import fit_mismatched as fit_mismatched
 from ._summaries import predicted_power as predicted_power
 from ._summaries import principal_component as principal_component

@@ -1,3 +1,4 @@
+from ._adaptive import AdaptiveTrackDisplay as AdaptiveTrackDisplay
 from ._attention import WindowAccuracyDisplay as WindowAccuracyDisplay
 from ._classification import BoundaryConfusionDisplay as BoundaryConfusionDisplay
 from ._classification import ListenerAccuracyDisplay as ListenerAccuracyDisplay

@@ -21,8 +21,8 @@ from ._survey import Survey
 _ENOUGH_SECONDS = 150.0
 
 
-def warn_of_crosstalk(eeg: Trials, speech: Trials, name: str, longest_lag: float = np.inf) -> None:
-    """Warn if the EEG of a checked pair holds the sound itself.
+def warn_of_crosstalk(eeg: Trials, speech: Trials, name: str, longest_lag: float = np.inf) -> bool:
+    """Warn if the EEG of a checked pair holds the sound itself, and tell whether it does.
 
     A model whose ``longest_lag`` is short looks for the brainstem's response. That comes within
     milliseconds, so the lags are then told apart more finely.
@@ -32,22 +32,26 @@ def warn_of_crosstalk(eeg: Trials, speech: Trials, name: str, longest_lag: float
     profile = LagProfile.of(eeg, speech, resolution, max(_ENOUGH_SECONDS, seconds / 4))
     if fault := crosstalk_fault(profile, name):
         warn(fault.message, DataQualityWarning)
+    return fault is not None
 
 
 def warn_of_listeners(
     listeners: Sequence[Listener], sfreq: float, withstands: Collection[str] = ()
-) -> None:
+) -> list[Listener]:
     """Warn, by listener, of crosstalk and of the other faults in their recordings.
 
     The recordings must have passed the ordinary checks. ``withstands`` names the faults that do
     the caller no harm, such as a robust filter's ``withstands``, or ``("large_channel",)`` where
-    each channel is z-scored.
+    each channel is z-scored. The listeners with crosstalk are returned.
     """
+    leaking = []
     for listener in listeners:
         eeg, speech, labels = _as_pair(listener, sfreq)
         for fault in find_faults(Survey.of(eeg), speech, None, withstands, labels):
             warn(fault.message, DataQualityWarning)
-        warn_of_crosstalk(eeg, speech, f"The EEG of listener {listener.id!r}")
+        if warn_of_crosstalk(eeg, speech, f"The EEG of listener {listener.id!r}"):
+            leaking.append(listener)
+    return leaking
 
 
 def _as_pair(listener: Listener, sfreq: float) -> tuple[Trials, Trials, list[str]]:

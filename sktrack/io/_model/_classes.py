@@ -13,14 +13,26 @@ from ..._core import NEED_TORCH
 # Dataclasses in fitted state, and their modules.
 # A file holds the key, so a class may move as long as its key stays.
 _RECORDS = {
+    "sktrack.AdaptiveTest": "sktrack.intelligibility",
+    "sktrack.Calibration": "sktrack.intelligibility._gain_threshold._calibration",
     "sktrack.Cap": "sktrack.trf._matched._robust",
     "sktrack.ChannelLevels": "sktrack._input",
     "sktrack.Channels": "sktrack._input",
+    "sktrack.CohortFilter": "sktrack.trf._matched._cohort",
     "sktrack.CorrelationScorer": "sktrack.metrics",
     "sktrack.ErrorScorer": "sktrack.metrics._scorers",
+    "sktrack.Evidence": "sktrack.trf._sequential._evidence",
     "sktrack.Grid": "sktrack.intelligibility._multi_decoder._grid",
     "sktrack.Line": "sktrack.intelligibility._gain_threshold._line",
+    "sktrack.NoiseSums": "sktrack.trf._matched._sums",
+    "sktrack.Posterior": "sktrack.intelligibility._gain_threshold._curves",
+    "sktrack.Progress": "sktrack.trf._sequential._estimator",
+    "sktrack.RunningFilter": "sktrack.trf._matched._running",
     "sktrack.SeenListeners": "sktrack.intelligibility._multi_decoder._seen",
+    "sktrack.Shared": "sktrack.intelligibility._gain_threshold._curves",
+    "sktrack.Shift": "sktrack.intelligibility._gain_threshold._line",
+    "sktrack.SpeechSums": "sktrack.trf._matched._sums",
+    "sktrack.Stimuli": "sktrack.trf._sequential._stimuli",
     "sktrack.TrainingTargets": "sktrack.intelligibility._scoring",
 }
 _SKLEARN_PACKAGES = (

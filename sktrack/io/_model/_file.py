@@ -22,6 +22,7 @@ from ... import __version__
 from ..._core import Array, check_number
 from .._json import parse_json
 from ._build import UnknownNameError
+from ._classes import name_of
 from ._decode import TooLargeError, decode
 from ._encode import Encoder
 from ._migrations import FORMAT_VERSION
@@ -46,7 +47,7 @@ def save_model(estimator: Any, path: str | PathLike[str]) -> None:
     ----------
     estimator : estimator
         Any fitted sktrack estimator, or a pipeline or search of them and of scikit-learn's linear
-        models and transformers.
+        models and transformers. Or a running :class:`~sktrack.intelligibility.AdaptiveTest`.
     path : path
         By convention it ends in ``.sktrack``.
 
@@ -61,11 +62,12 @@ def save_model(estimator: Any, path: str | PathLike[str]) -> None:
     ...     io.load_model(f"{folder}/trf.sktrack")
     LaggedRidgeTRF(sfreq=64.0)
     """
-    if not isinstance(estimator, BaseEstimator):
+    if isinstance(estimator, BaseEstimator):
+        check_is_fitted(estimator)
+    elif not _is_running_test(estimator):
         raise TypeError(
             f"estimator is a {type(estimator).__name__}. The call is save_model(estimator, path)."
         )
-    check_is_fitted(estimator)
     path = Path(path).expanduser().resolve()
     encoder = Encoder()
     libraries = {name: version(name) for name in ("scikit-learn", "numpy", "mne")}
@@ -94,6 +96,10 @@ def _write_archive(file: BinaryIO, manifest: dict[str, Any], arrays: list[Array]
         for number, array in enumerate(arrays):
             with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, array, (2, 0), allow_pickle=False)
+
+
+def _is_running_test(item: Any) -> bool:
+    return name_of(type(item)) == "sktrack.AdaptiveTest"
 
 
 def _create_like(path: Path, earlier: Path) -> BinaryIO:
@@ -156,7 +162,7 @@ def load_model(path: str | PathLike[str], *, max_bytes: float = 4e9) -> Any:
                 raise
             cause = f"{type(error).__name__}: {_quote(error)}"
             raise ValueError(f"{path} is truncated or damaged ({cause}). Copy it again.") from None
-    if not isinstance(model, BaseEstimator):
+    if not isinstance(model, BaseEstimator) and not _is_running_test(model):
         raise ValueError(f"{path} is damaged: it holds no estimator. Copy it again.")
     return model
 

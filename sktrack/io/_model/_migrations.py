@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from ._classes import resolve
 
@@ -99,6 +100,34 @@ def _keep_the_container(state: State) -> None:
         state["_container"] = chosen["transform"]
 
 
+def _name_what_the_cohort_shares(state: State) -> None:
+    """Turn rows of seven values into records. Curves had one form, no sag and no lapses."""
+    if "curves_" not in state:
+        return
+    records = []
+    for mean, spread, width, floor, ceiling, ceiling_spread, misfit in state["_shared"]:
+        record = construct(
+            "Shared",
+            mean=float(mean),
+            spread=float(np.exp(spread)),
+            width=float(np.exp(width)),
+            width_spread=0.0,
+            floor=float(expit(floor)),
+            floor_spread=0.0,
+            sag=0.0,
+            ceiling=float(np.exp(ceiling)),
+            ceiling_spread=float(np.exp(ceiling + ceiling_spread)),
+            training_doubt=0.0,
+            misfit=float(np.exp(ceiling + misfit)),
+            lapse=0.0,
+        )
+        records.append(record)
+    state["_shared"] = tuple(records)
+    state["_scale_errors"] = np.zeros(len(state["curves_"]))
+    state["curves_"] = state["curves_"].assign(width=state["width_"], floor=state["floor_"])
+    state["sag_"] = 0.0
+
+
 #: For each format, the migrations that lead to it from the one before, in order.
 MIGRATIONS: dict[int, list[Migration]] = {
     # Two releases wrote format 1, and the later one stored more. What a file has is kept.
@@ -123,6 +152,7 @@ MIGRATIONS: dict[int, list[Migration]] = {
         new_parameter("LaggedRidgeTRFCV", standardize=False),
         new_parameter("LaggedMatchedFilter", robust=False),
         new_attribute("LaggedMatchedFilter", beside="x_weights_", _cap=None, _seen=_NO_TRIALS),
+        new_attribute("LaggedMatchedFilter", beside="x_weights_", _cohort_filter=None),
         Migration("TRFPeaks", _keep_peaks_without_projectors),
         new_parameter("TRFPeaks", picks=None),
         new_parameter("PLVScorer", multiband=False),
@@ -137,6 +167,8 @@ MIGRATIONS: dict[int, list[Migration]] = {
         new_attribute("PsychometricRegressor", beside="rate_", _targets=None),
         Migration("PsychometricRegressor", _name_the_training_targets),
         Migration("GainThresholdSRT", _keep_the_plain_filter),
+        new_parameter("GainThresholdSRT", srt_range=None),
+        Migration("GainThresholdSRT", _name_what_the_cohort_shares),
         Migration("*", _keep_the_container),
         # Without the channels' levels at fit, nothing is compared with them.
         new_attribute("*", beside="channels_in_", _levels=None),
