@@ -20,6 +20,7 @@ from .._input import (
     find_faults,
     list_channels,
 )
+from ..speech import EnvelopeFeatures
 from ..trf import LaggedMatchedFilter
 from ._held_out import HeldOut, has_enough
 from ._pairing import pairing_problems, shift_problem, shifted_pair
@@ -52,7 +53,8 @@ def check_tracking(
     It looks for noisy channels, gross artefacts, DC offsets between trials, padding, crosstalk of
     the sound, a wrong delay, and trials that were paired with the wrong stimulus. Tracking is
     measured by a :class:`~sktrack.trf.LaggedMatchedFilter` on held-out speech, without the bad
-    channels and spans. Faults are listed in the table, and draw no warnings.
+    channels and spans. A single feature goes through :class:`~sktrack.speech.EnvelopeFeatures`.
+    Faults are listed in the table, and draw no warnings.
 
     Parameters
     ----------
@@ -138,7 +140,7 @@ def _check_listener(listener: ListenerData) -> tuple[dict[str, Any], Bunch]:
         row["crosstalk"] = True
         problems.append(leak.message)
 
-    speech = _with_onsets(speech)
+    speech = _expanded(speech)
     held_out = HeldOut(eeg, speech)
     z = held_out.z()
     gains = [held_out.gain_of(trial, trial) for trial in range(len(eeg))]
@@ -229,15 +231,14 @@ def _numbered(indices: Array) -> Channels:
     return Channels(len(indices), tuple(map(str, indices)))
 
 
-def _with_onsets(speech: Trials) -> Trials:
-    """Add its rises to a single feature. The cortex follows them, so they make a test sharper."""
+def _expanded(speech: Trials) -> Trials:
+    """Expand a single feature into what the cortex follows, which makes every test sharper."""
     if speech.n_channels > 1:
         return speech
-    data = []
-    for trial in speech.bridged():
-        rises = np.diff(trial, prepend=trial[:, :1]).clip(0)
-        data.append(np.vstack([trial, rises]))
-    return replace(speech, data=data, channels=Channels(2))
+    own = replace(speech.alone(), form="sequence")
+    features = EnvelopeFeatures(speech.rate).fit(own).transform(own)
+    data = [np.ma.getdata(trial) for trial in features]
+    return replace(speech, data=data, channels=Channels(len(data[0])))
 
 
 def _find_latency(eeg: Trials, speech: Trials, profile: LagProfile, z: float) -> tuple[float, bool]:
