@@ -18,6 +18,8 @@ from ._parameters import check_number as check_number
 from ._parameters import check_option as check_option
 from ._parameters import check_weights as check_weights
 from ._parameters import make_rng as make_rng
+from ._quiet import ignoring_warnings as ignoring_warnings
+from ._quiet import quiet_mne as quiet_mne
 from ._scaling import channel_statistics as channel_statistics
 from ._scaling import network_scaling as network_scaling
 from ._threads import blas_for as blas_for

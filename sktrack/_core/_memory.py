@@ -8,6 +8,8 @@ from pathlib import Path
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # No limit is as low as this, so smaller work is spared the search for one.
 _SURELY_FITS = 50e6
+# Version 1 of cgroups writes a number beyond this one for no limit.
+_UNLIMITED = 2**62
 
 
 def check_memory(n_bytes: float, what: str, advice: str) -> None:
@@ -30,17 +32,39 @@ def _limits() -> Iterator[tuple[int, str]]:
 
         if (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
             yield soft, "that ulimit allows"
+    enforced_by_slurm = False
     for file in _limit_files():
         with suppress(OSError, ValueError):  # absent, or "max"
-            yield int(file.read_text()), "of this container or job"
-    with suppress(KeyError, ValueError):
-        # 0 asks for the whole node. Not every cluster enforces the request by a cgroup.
-        if megabytes := int(os.environ["SLURM_MEM_PER_NODE"]):
+            limit = int(file.read_text())
+            yield limit, "of this container or job"
+            if file.parent.name.startswith("job_") and limit < _UNLIMITED:
+                enforced_by_slurm = True
+    # Not every cluster enforces a job's request by a cgroup. Where one does, it knows better.
+    if not enforced_by_slurm:
+        megabytes = _slurm_request()
+        if megabytes:
             yield megabytes * 2**20, "of this SLURM job"
-    with suppress(KeyError, ValueError):
-        per_cpu, n_cpus = (int(os.environ[f"SLURM_{n}"]) for n in ("MEM_PER_CPU", "CPUS_ON_NODE"))
-        if per_cpu:
-            yield per_cpu * n_cpus * 2**20, "of this SLURM job"
+
+
+def _slurm_request() -> int | None:
+    """Return the megabytes that a SLURM job has on this node, if its variables tell.
+
+    A job asks for memory per node, per CPU or per GPU. It also inherits the variables of the job
+    that submitted it, and nothing says which are its own. So only the largest request is a limit.
+    """
+    requests = []
+    for unit in ("NODE", "CPU", "GPU"):
+        per_unit = os.environ.get(f"SLURM_MEM_PER_{unit}")
+        if not per_unit:
+            continue
+        try:
+            n_units = 1 if unit == "NODE" else int(os.environ[f"SLURM_{unit}S_ON_NODE"])
+            requests.append(int(per_unit) * n_units)
+        except (KeyError, ValueError):  # a request of unknown size may be the largest
+            return None
+    if not requests or 0 in requests:  # 0 asks for the whole node
+        return None
+    return max(requests)
 
 
 def _limit_files() -> Iterator[Path]:
@@ -48,8 +72,12 @@ def _limit_files() -> Iterator[Path]:
     with suppress(OSError, ValueError):
         for line in _MEMBERSHIP.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
+            if not controllers:
+                name = "memory.max"
+            elif "memory" in controllers.split(","):
+                name = "memory.limit_in_bytes"
+            else:
                 continue
-            own, name = Path(group.lstrip("/")), "limit_in_bytes" if controllers else "max"
+            own = Path(group.lstrip("/"))
             for folder in (own, *own.parents):
-                yield _CGROUPS / controllers / folder / f"memory.{name}"
+                yield _CGROUPS / controllers / folder / name

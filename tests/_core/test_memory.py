@@ -7,7 +7,7 @@ from sktrack._core import _memory, check_memory
 def root(tmp_path, monkeypatch):
     monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "cgroup")
     monkeypatch.setattr(_memory, "_CGROUPS", tmp_path)
-    for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE"):
+    for name in ("MEM_PER_NODE", "MEM_PER_CPU", "MEM_PER_GPU", "CPUS_ON_NODE", "GPUS_ON_NODE"):
         monkeypatch.delenv(f"SLURM_{name}", raising=False)
     return tmp_path
 
@@ -30,13 +30,46 @@ def test_a_cgroups_limit_counts(root, membership, files):
         check_memory(3e8, "A model", "Shrink it.")
 
 
-@pytest.mark.parametrize(
-    "variables", [{"MEM_PER_NODE": "200"}, {"MEM_PER_CPU": "100", "CPUS_ON_NODE": "2"}]
-)
-def test_a_slurm_request_counts(monkeypatch, variables):
-    monkeypatch.setenv("SLURM_MEM_PER_NODE", "0")
-    check_memory(3e8, "A model", "Shrink it.")
+def in_a_job(monkeypatch, variables):
     for name, value in variables.items():
         monkeypatch.setenv(f"SLURM_{name}", value)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"MEM_PER_NODE": "200"},
+        {"MEM_PER_CPU": "100", "CPUS_ON_NODE": "2"},
+        {"MEM_PER_GPU": "100", "GPUS_ON_NODE": "2"},
+        {"MEM_PER_NODE": "60", "MEM_PER_CPU": "100", "CPUS_ON_NODE": "2"},
+        {"MEM_PER_NODE": "200", "MEM_PER_CPU": "30", "CPUS_ON_NODE": "2"},
+    ],
+)
+def test_the_largest_slurm_request_counts(monkeypatch, variables):
+    in_a_job(monkeypatch, variables)
+    check_memory(1.5e8, "A model", "Shrink it.")
     with pytest.raises(ValueError, match="0.2 GB of this SLURM job"):
         check_memory(3e8, "A model", "Shrink it.")
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"MEM_PER_NODE": "0"},
+        {"MEM_PER_NODE": "0", "MEM_PER_CPU": "100", "CPUS_ON_NODE": "2"},
+        {"MEM_PER_NODE": "100", "MEM_PER_CPU": "4000"},
+    ],
+)
+def test_a_whole_node_or_a_request_of_unknown_size_is_no_limit(monkeypatch, variables):
+    in_a_job(monkeypatch, variables)
+    check_memory(3e8, "A model", "Shrink it.")
+
+
+def test_the_cgroup_of_a_slurm_job_overrules_inherited_variables(root, monkeypatch):
+    in_a_job(monkeypatch, {"MEM_PER_NODE": "100"})
+    (root / "cgroup").write_text("0::/job_7/step_batch\n")
+    (root / "job_7").mkdir()
+    (root / "job_7" / "memory.max").write_text("400000000\n")
+    check_memory(3e8, "A model", "Shrink it.")
+    with pytest.raises(ValueError, match="0.4 GB of this container or job"):
+        check_memory(5e8, "A model", "Shrink it.")
