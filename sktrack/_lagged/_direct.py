@@ -1,4 +1,11 @@
-"""Solving by factorisation."""
+"""Solving a symmetric system ``A w = b`` by factorisation.
+
+If A is positive definite, Cholesky's ``A = L L'`` gives w by two triangular solves. If it is
+singular, ``A = V diag(power) V'`` gives the solution of least norm, ``V diag(1 / power) V' b``,
+over the directions that have power (Golub and Van Loan, Matrix Computations).
+
+A is (size, size), and only its upper triangle is read. b and w are (size, n_targets).
+"""
 
 from collections.abc import Callable
 
@@ -38,7 +45,12 @@ def cholesky(upper: Array) -> Array | None:
     with blas_for(len(upper)):
         # LAPACK works in place on the transpose.
         factor, failed = potrf(upper.T, lower=True, clean=False, overwrite_a=True)
-    return None if failed or np.any(factor.diagonal() ** 2 <= NEGLIGIBLE * diagonal) else factor
+    if failed:
+        return None
+    # A squared pivot is the variance of a column that the columns before it do not explain.
+    if np.any(factor.diagonal() ** 2 <= NEGLIGIBLE * diagonal):
+        return None
+    return factor
 
 
 def factorise(system: Callable[[], Array]) -> Solver:
@@ -46,11 +58,26 @@ def factorise(system: Callable[[], Array]) -> Solver:
 
     For a singular one, as with alpha=0 and an average reference, it gives the least norm.
     """
-    if (factor := cholesky(system())) is not None:
-        return blas_for(len(factor))(lambda right: lapack.dpotrs(factor, right, lower=True)[0])
-    check_matrices(len(matrix := system()), 3)
+    factor = cholesky(system())
+    if factor is None:
+        return _least_norm_solver(system())
+
+    @blas_for(len(factor))
+    def solve(right: Array) -> Array:
+        return lapack.dpotrs(factor, right, lower=True)[0]
+
+    return solve
+
+
+def _least_norm_solver(matrix: Array) -> Solver:
+    check_matrices(len(matrix), 3)
     with blas_for(len(matrix)):
         power, vectors = linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
     keep = power > NEGLIGIBLE * max(power[-1], 0)
     root = vectors[:, keep] / np.sqrt(power[keep])
-    return blas_for(len(root))(lambda right: root @ (root.T @ right))
+
+    @blas_for(len(root))
+    def solve(right: Array) -> Array:
+        return root @ (root.T @ right)
+
+    return solve

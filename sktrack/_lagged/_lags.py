@@ -1,4 +1,13 @@
-"""Lag windows: from seconds to samples, and between the brain's latency and array offsets."""
+"""Lag windows: from seconds to samples, and between the brain's latency and array offsets.
+
+A lag is the brain's latency: positive means that the response follows the sound. A forward model
+therefore reads the stimulus at ``t - lag``, and a backward model the brain signal at ``t + lag``.
+The arithmetic needs no direction, because it works on the *offset* from ``t`` to the sample read::
+
+    X[t, k * n_features + f] = x[f, t + first + k]        k = 0, ..., n_lags - 1
+
+This is the *lag matrix*, of shape (n_times, n_lags * n_features). It is never built whole.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
@@ -35,8 +44,7 @@ class Lags:
     """The lags of a model, in samples.
 
     ``values`` are latencies, ascending and without gaps. ``used``, of shape (n_features, n_lags),
-    says which of them each feature has. The arithmetic works on *offsets* instead: row ``t`` of
-    the lag matrix holds ``x[t + first]`` to ``x[t + last]``, all features of one offset together.
+    says which of them each feature has. ``first`` and ``last`` are offsets.
     """
 
     values: Array
@@ -46,7 +54,8 @@ class Lags:
     @classmethod
     def spanning(cls, low: int, high: int, n_features: int, *, backward: bool) -> Self:
         """Return the lags from ``low`` to ``high`` samples, for every feature."""
-        return cls(np.arange(low, high + 1), np.ones((n_features, high - low + 1), bool), backward)
+        values = np.arange(low, high + 1)
+        return cls(values, np.ones((n_features, len(values)), bool), backward)
 
     @classmethod
     def at_times(cls, times: Array, sfreq: float, n_features: int, *, backward: bool) -> Self:
@@ -60,7 +69,9 @@ class Lags:
     @property
     def first(self) -> int:
         """The smallest offset."""
-        return int(self.values[0] if self.backward else -self.values[-1])
+        if self.backward:
+            return int(self.values[0])
+        return int(-self.values[-1])
 
     @property
     def last(self) -> int:
@@ -70,21 +81,26 @@ class Lags:
     @property
     def used_by_offset(self) -> Array:
         """``used`` in the order of the lag matrix, of shape (n_lags, n_features)."""
-        return self.used.T if self.backward else self.used.T[::-1]
+        return self._by_offset(self.used).T
 
     def to_columns(self, kernels: Array) -> Array:
         """Turn (n_targets, n_features, n_lags) into (n_lags * n_features, n_targets)."""
-        ordered = kernels if self.backward else kernels[..., ::-1]
-        return ordered.transpose(2, 1, 0).reshape(-1, len(kernels))
+        return self._by_offset(kernels).transpose(2, 1, 0).reshape(-1, len(kernels))
 
     def to_kernels(self, columns: Array) -> Array:
         """Undo :meth:`to_columns`."""
         kernels = columns.reshape(len(self), -1, columns.shape[1]).transpose(2, 1, 0)
-        return np.ascontiguousarray(kernels if self.backward else kernels[..., ::-1])
+        return np.ascontiguousarray(self._by_offset(kernels))
 
     def complete_rows(self, n_times: int) -> tuple[int, int]:
         """Return the start and stop of the rows that need no sample outside a trial."""
         return max(0, -self.first), n_times - max(0, self.last)
+
+    def _by_offset(self, values: Array) -> Array:
+        """Turn a last axis of ascending latencies into one of ascending offsets, or back."""
+        if self.backward:
+            return values
+        return values[..., ::-1]
 
 
 def lags_between(tmin: Any, tmax: Any, source: Sampled, direction: str = "forward") -> Lags:
@@ -93,9 +109,11 @@ def lags_between(tmin: Any, tmax: Any, source: Sampled, direction: str = "forwar
     Each bound is a number or one per feature. Every trial must be longer than the lags.
     """
     check_option(direction, "direction", ("forward", "backward"))
-    start, stop = _per_feature(tmin, "tmin", source), _per_feature(tmax, "tmax", source)
-    if (reverse := np.flatnonzero(start > stop)).size:
-        k = reverse[0]
+    start = _per_feature(tmin, "tmin", source)
+    stop = _per_feature(tmax, "tmax", source)
+    reversed_features = np.flatnonzero(start > stop)
+    if reversed_features.size:
+        k = reversed_features[0]
         where = f" for feature {k}" if np.ndim(tmin) or np.ndim(tmax) else ""
         raise ValueError(
             f"tmin ({start[k]:g}) is greater than tmax ({stop[k]:g}){where}. Lags are the brain's "
@@ -106,9 +124,11 @@ def lags_between(tmin: Any, tmax: Any, source: Sampled, direction: str = "forwar
             f"tmin={start.min():g} and tmax={stop.max():g} look like milliseconds. Lags are in "
             f"seconds: try tmin={start.min() / 1000:g}, tmax={stop.max() / 1000:g}."
         )
-    low, high = (np.round(bound * source.rate).astype(int)[:, None] for bound in (start, stop))
+    low = np.round(start * source.rate).astype(int)
+    high = np.round(stop * source.rate).astype(int)
     values = np.arange(low.min(), high.max() + 1)
-    lags = Lags(values, (values >= low) & (values <= high), direction == "backward")
+    used = (values >= low[:, None]) & (values <= high[:, None])
+    lags = Lags(values, used, backward=direction == "backward")
     check_longer_than_lags(source, lags)
     return lags
 
@@ -119,11 +139,12 @@ def check_longer_than_lags(source: Sampled, lags: Lags) -> None:
     index = int(lengths.argmin())
     start, stop = lags.complete_rows(int(lengths[index]))
     if stop <= start:
+        span = lengths[index] + start - stop + 1
         where = source.name if source.continuous else f"Trial {index} of {source.name}"
         raise ValueError(
             f"{where} has {lengths[index]} samples (n_samples={lengths[index]}), which is shorter "
-            f"than the lags: they span {lengths[index] + start - stop + 1} samples. Use longer "
-            "trials, or narrow tmin and tmax, which are in seconds."
+            f"than the lags: they span {span} samples. Use longer trials, or narrow tmin and "
+            "tmax, which are in seconds."
         )
 
 

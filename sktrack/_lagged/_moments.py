@@ -1,6 +1,14 @@
-"""Everything that a linear model with lags needs to know about data, without the lag matrix."""
+"""Everything that a linear model with lags needs to know about data, without the lag matrix.
 
-from collections import defaultdict
+With the lag matrix X of ``_lags``, a weight for each row and n their sum, least squares needs::
+
+    covariance = X'X - n x_mean x_mean'        (n_columns, n_columns)
+    cross      = X'y - n x_mean y_mean'        (n_columns, n_targets)
+
+where n_columns is n_lags * n_features. ``X'X`` follows from its first block row and its edges
+(see ``_covariance``), so one pass over the data gives all of this (see ``_products``).
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,10 +17,9 @@ import numpy as np
 
 from .._core import Array, Segment
 from ._covariance import LaggedCovariance
+from ._edges import compress_edges, find_edges
 from ._lags import Lags
-from ._products import TrialSource, Weights, lagged_products, read_samples
-
-_FEWEST_EDGES = 4096
+from ._products import TrialSource, Weights, lagged_products
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +31,21 @@ class NormalEquations:
 
     covariance: LaggedCovariance
     cross: Array  # (n_lags * n_features, n_targets)
-    x_mean: Array
-    y_mean: Array
+    x_mean: Array  # (n_lags * n_features,)
+    y_mean: Array  # (n_targets,)
     pad: Array  # what stands for each feature outside a trial
     spread: Array  # each feature's largest diagonal entry of the centred covariance
     n_rows: float  # the sum of their weights
 
     def scaled(self, gains: Array) -> Self:
         """Return the equations of the features times one gain each."""
-        old, columns = self.covariance, np.resize(gains, self.covariance.size)
-        first = old.first * gains[:, None, None] * gains
-        covariance = replace(old, first=first, edges=old.edges * gains, terms=old.terms * columns)
+        columns = np.resize(gains, self.covariance.size)  # the gain of each column
+        covariance = replace(
+            self.covariance,
+            first=self.covariance.first * gains[:, None, None] * gains,
+            edges=self.covariance.edges * gains,
+            terms=self.covariance.terms * columns,
+        )
         return replace(
             self,
             covariance=covariance,
@@ -55,16 +66,16 @@ class LaggedMoments:
     """
 
     lags: Lags
-    x_shift: Array
-    y_shift: Array
+    x_shift: Array  # (n_features,)
+    y_shift: Array  # (n_targets,)
     #: (n_features + 1 + n_targets + 1, n_lags, n_features + 1): the first offset, the targets and
     #: a constant, each times every column.
     products: Array
-    x_sum: Array
-    y_sum: Array
+    x_sum: Array  # (n_features,), without a lag
+    y_sum: Array  # (n_targets,)
     n_rows: float  # the sum of their weights
-    edges: Array
-    edge_signs: Array
+    edges: Array  # (n_edges, n_lags - 1, n_features + 1)
+    edge_signs: Array  # (n_edges,)
 
     @classmethod
     def of(
@@ -84,24 +95,29 @@ class LaggedMoments:
         """
         if segments is None:
             segments = [(i, 0, source[i].shape[1]) for i in range(len(source))]
-        n_rows = sum(b - a if weights is None else weights[i][a:b].sum() for i, a, b in segments)
-        x_mean, y_mean = (_mean(trials, segments, weights, n_rows) for trials in (source, target))
-        x_shift, y_shift = (like.x_shift, like.y_shift) if like else (x_mean, y_mean)
+        n_rows = _total_weight(segments, weights)
+        x_mean = _mean(source, segments, weights, n_rows)
+        y_mean = _mean(target, segments, weights, n_rows)
+        x_shift = x_mean if like is None else like.x_shift
+        y_shift = y_mean if like is None else like.y_shift
         products = lagged_products(source, target, lags, segments, x_shift, y_shift, weights)
-        sums = n_rows * (x_mean - x_shift), n_rows * (y_mean - y_shift)
-        edges = _edges(source, lags, segments, x_shift, weights)
-        return cls(lags, x_shift, y_shift, products, *sums, n_rows, *edges)
+        edges, edge_signs = find_edges(source, lags, segments, x_shift, weights)
+        x_sum = n_rows * (x_mean - x_shift)
+        y_sum = n_rows * (y_mean - y_shift)
+        return cls(lags, x_shift, y_shift, products, x_sum, y_sum, n_rows, edges, edge_signs)
 
     def __add__(self, other: Self) -> Self:
         edges = np.concatenate([self.edges, other.edges])
         signs = np.concatenate([self.edge_signs, other.edge_signs])
-        return self._combine(other, 1, *_compress(edges, signs))
+        edges, signs = compress_edges(edges, signs)
+        return self._combine(other, 1, edges, signs)
 
     def without(
         self, part: Self, source: TrialSource, remaining: Sequence[Segment], weights: Weights = None
     ) -> Self:
         """Subtract a part, leaving the ``remaining`` segments of ``source``."""
-        return self._combine(part, -1, *_edges(source, self.lags, remaining, self.x_shift, weights))
+        edges, signs = find_edges(source, self.lags, remaining, self.x_shift, weights)
+        return self._combine(part, -1, edges, signs)
 
     def _combine(self, other: Self, sign: int, edges: Array, edge_signs: Array) -> Self:
         return replace(
@@ -116,84 +132,70 @@ class LaggedMoments:
 
     def equations(self, *, zero_padding: bool = False, centre: bool = True) -> NormalEquations:
         """Return the normal equations, with the mean of the rows or zero outside the trials."""
-        n, n_features = self.n_rows, len(self.x_shift)
+        n = self.n_rows
+        n_features = len(self.x_shift)
+        # What stands outside a trial, less the shift, as all samples are.
         outside = -self.x_shift if zero_padding else self.x_sum / n
 
         def padded(values: Array) -> Array:
+            """Turn the last axis from the features and their flag into the padded features."""
             return values[..., :n_features] + values[..., n_features:] * outside
 
         products = padded(self.products)
+        # In the first block row, the left factor is padded too.
         first = products[:n_features] + outside[:, None, None] * products[n_features]
         edges = padded(self.edges)
         nonzero = edges.any(axis=(1, 2))
-        x_mean, y_mean = products[-1].ravel() / n, self.y_sum / n
+
+        # Centre, while the means are still those of the shifted data, and small.
+        x_mean = products[-1].ravel() / n
+        y_mean = self.y_sum / n
         cross = products[n_features + 1 : -1].reshape(len(y_mean), len(x_mean)).T
         cross = cross - n * np.outer(x_mean, y_mean)
         covariance = LaggedCovariance(
-            first, edges[nonzero], self.edge_signs[nonzero], x_mean[None], np.array([-float(n)])
+            first=first,
+            edges=edges[nonzero],
+            edge_signs=self.edge_signs[nonzero],
+            terms=x_mean[None],
+            term_signs=np.array([-float(n)]),
         )
         spread = np.max(covariance.diagonal() * self.lags.used_by_offset, axis=0).clip(0)
-        x_mean, y_mean = x_mean + np.tile(self.x_shift, len(self.lags)), y_mean + self.y_shift
+
+        x_mean = x_mean + np.tile(self.x_shift, len(self.lags))
+        y_mean = y_mean + self.y_shift
         if not centre:
+            # Without an intercept the model must explain the means, so they are put back.
             terms = np.vstack([covariance.terms, x_mean])
             covariance = replace(covariance, terms=terms, term_signs=np.array([-n, n], float))
             cross += n * np.outer(x_mean, y_mean)
-            x_mean, y_mean = np.zeros_like(x_mean), np.zeros_like(y_mean)
-        return NormalEquations(covariance, cross, x_mean, y_mean, self.x_shift + outside, spread, n)
+            x_mean = np.zeros_like(x_mean)
+            y_mean = np.zeros_like(y_mean)
+        pad = self.x_shift + outside
+        return NormalEquations(covariance, cross, x_mean, y_mean, pad, spread, n)
+
+
+def _total_weight(segments: Sequence[Segment], weights: Weights) -> float:
+    if weights is None:
+        return sum(stop - start for _, start, stop in segments)
+    return sum(weights[index][start:stop].sum() for index, start, stop in segments)
 
 
 def _mean(
     trials: TrialSource | None, segments: Sequence[Segment], weights: Weights, n_rows: float
 ) -> Array:
+    """Return each channel's weighted mean over the segments."""
     if trials is None:
         return np.empty(0)
-    if weights is None:
-        total = sum(np.einsum("ct->c", trials[i][:, a:b], dtype=float) for i, a, b in segments)
-    else:
-        total = sum(
-            np.einsum("ct,t->c", trials[i][:, a:b], weights[i][a:b]) for i, a, b in segments
-        )
+    total: Array | float = 0.0
+    for index, start, stop in segments:
+        samples = trials[index][:, start:stop]
+        if weights is None:
+            total += np.einsum("ct->c", samples, dtype=float)
+        else:
+            total += np.einsum("ct,t->c", samples, weights[index][start:stop])
     mean = total / n_rows
     # A flat channel must centre to exactly zero, or its rounding error would be fitted.
-    sample = trials[segments[0][0]][:, segments[0][1]]
-    return np.where(np.abs(mean - sample) <= 1e-12 * np.abs(mean), sample, mean)
-
-
-def _edges(
-    source: TrialSource, lags: Lags, segments: Sequence[Segment], shift: Array, weights: Weights
-) -> tuple[Array, Array]:
-    """Return an edge wherever the weight changes from one row to the next, with that change."""
-    # Where one segment ends and the next begins, the two edges cancel.
-    changes: defaultdict[tuple[int, int], float] = defaultdict(float)
-    for index, start, stop in segments:
-        if weights is None:
-            changes[index, start] -= 1
-            changes[index, stop] += 1
-            continue
-        steps = np.diff(weights[index][start:stop], prepend=0, append=0)
-        for row in np.flatnonzero(steps).tolist():
-            changes[index, start + row] -= steps[row]
-    places = [place for place, change in changes.items() if change]
-    shape = len(lags) - 1, len(shift) + 1
-    edges, signs = np.empty((0, *shape)), np.empty(0)
-    # A weight per sample gives an edge per sample, so they are compressed as they come.
-    step = max(4 * shape[0] * shape[1], _FEWEST_EDGES)
-    for at in range(0, len(places), step):
-        batch = places[at : at + step]
-        more = np.zeros((len(batch), *shape))
-        for edge, (index, row) in zip(more, batch, strict=True):
-            read_samples(source[index], row + lags.first, shift, edge)
-        signs = np.r_[signs, [changes[place] for place in batch]]
-        edges, signs = _compress(np.concatenate([edges, more]), signs) if at else (more, signs)
-    return edges, signs
-
-
-def _compress(edges: Array, signs: Array) -> tuple[Array, Array]:
-    """Bound the number of edges: only their outer products matter, and QR preserves those."""
-    length = edges[0].size if len(edges) else 0
-    if len(edges) <= 4 * length or not length:
-        return (edges, signs) if length else (edges[:0], signs[:0])
-    rows = edges.reshape(len(edges), length) * np.sqrt(np.abs(signs))[:, None]
-    added, removed = (np.linalg.qr(rows[signs * sign > 0], mode="r") for sign in (1, -1))
-    edges = np.vstack([added, removed]).reshape(-1, *edges.shape[1:])
-    return edges, np.repeat([1.0, -1.0], [len(added), len(removed)])
+    index, start, _ = segments[0]
+    first_sample = trials[index][:, start]
+    is_flat = np.abs(mean - first_sample) <= 1e-12 * np.abs(mean)
+    return np.where(is_flat, first_sample, mean)

@@ -1,4 +1,13 @@
-"""What a ridge penalty adds to the covariance."""
+"""What a ridge penalty adds to the covariance.
+
+With an alpha for each feature f, and k the lag, the penalty ``w' P w`` is one of::
+
+    ridge:   sum over f and k of alpha[f] * w[k, f]^2
+    smooth:  sum over f and k of alpha[f] * (w[k + 1, f] - w[k, f])^2
+
+The second is the Tikhonov penalty of the mTRF toolbox (Crosse et al., 2016). P is sparse, with a
+row and a column for each column of the lag matrix that the model has.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -19,14 +28,19 @@ class Penalty:
 
     def entries(self, alphas: Array) -> tuple[Array, Array, Array]:
         """Return the rows, columns and values that one alpha per feature adds to the covariance."""
-        weights, index = alphas[self.features], np.arange(len(self.columns))
+        weights = alphas[self.features]
+        index = np.arange(len(self.columns))
         if not self.smooth:
             return index, index, weights
+        # The pairs of columns that hold one feature at neighbouring lags.
         lower = np.flatnonzero(np.isin(self.columns + self.n_features, self.columns))
         higher = np.searchsorted(self.columns, self.columns[lower] + self.n_features)
-        diagonal = weights * np.bincount(np.r_[lower, higher], minlength=len(index))
-        values = np.r_[diagonal, -weights[lower], -weights[lower]]
-        return np.r_[index, lower, higher], np.r_[index, higher, lower], values
+        # (a - b)^2 = a^2 + b^2 - 2 a b: each pair adds twice to the diagonal, and twice beside it.
+        n_neighbours = np.bincount(np.r_[lower, higher], minlength=len(index))
+        rows = np.r_[index, lower, higher]
+        columns = np.r_[index, higher, lower]
+        values = np.r_[weights * n_neighbours, -weights[lower], -weights[lower]]
+        return rows, columns, values
 
     def matrix(self, alphas: Array) -> sparse.csr_array:
         """Return :meth:`entries` as a matrix."""
@@ -35,5 +49,9 @@ class Penalty:
 
     def spectrum(self, n_lags: int, n_fft: int) -> Array:
         """Return what an alpha of 1 adds at each frequency, tapered as the covariance is."""
-        cosines = np.cos(2 * np.pi * np.arange(n_fft // 2 + 1) / n_fft)
-        return 2 - 2 * (1 - 1 / n_lags) * cosines if self.smooth else np.ones(len(cosines))
+        n_freqs = n_fft // 2 + 1
+        if not self.smooth:
+            return np.ones(n_freqs)
+        # The transform of the stencil (-1, 2, -1), whose sides the taper scales by 1 - 1 / n_lags.
+        cosines = np.cos(2 * np.pi * np.arange(n_freqs) / n_fft)
+        return 2 - 2 * (1 - 1 / n_lags) * cosines

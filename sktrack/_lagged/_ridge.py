@@ -1,4 +1,12 @@
-"""Solving penalised normal equations."""
+"""Solving penalised normal equations.
+
+Ridge regression (Hoerl and Kennard, 1970) minimises ``|y - X w|^2 + w' P w``, so that::
+
+    (X'X + P) w = X'y
+
+``X'X`` is the covariance of :class:`NormalEquations`, and P comes from :class:`Penalty`. ``X'y``
+and w are (n_columns, n_targets). The system is iterated or factored, whichever is cheaper.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,6 +21,7 @@ from ._penalty import Penalty
 
 # Preconditioners, and the vectors that go with them, are held up to about this many bytes at once.
 _BATCH_BYTES = 400e6
+_BAND_ROWS = 1024
 
 
 class RidgeProblem:
@@ -22,17 +31,25 @@ class RidgeProblem:
     """
 
     def __init__(self, equations: NormalEquations, penalty: Penalty, gains: Array) -> None:
-        self.equations, self.penalty, self.gains = equations, penalty, gains
-        self.scaled = equations if np.all(gains == 1) else equations.scaled(gains)
+        self.equations = equations
+        self.penalty = penalty
+        self.gains = gains
+        self.scaled = equations
+        if np.any(gains != 1):
+            self.scaled = equations.scaled(gains)
         self.cross = self.scaled.cross[penalty.columns]
 
     def solve(self, alphas: Array) -> Array:
         """Return the weights of all columns, for ``alphas`` of shape (n_targets, n_features)."""
         distinct, which = np.unique(alphas, axis=0, return_inverse=True)
-        # With an alpha per target, iterating would solve every target under every alpha.
-        if len(distinct) == 1 and (solved := self.iterate([self], distinct)):
-            return self.expand(solved[0, 0])
-        gram = self.gram() if len(distinct) > 1 else None
+        gram = None
+        if len(distinct) == 1:
+            solved = self.iterate([self], distinct)
+            if solved:
+                return self.expand(solved[0, 0])
+        else:
+            # Iterating would solve every target under every alpha. The factors share one matrix.
+            gram = self.gram()
         weights = np.empty_like(self.cross)
         for index, alpha in enumerate(distinct):
             targets = which.ravel() == index
@@ -48,7 +65,8 @@ class RidgeProblem:
         """
         covariance = self.scaled.covariance
         solved: dict[tuple[int, int], Array] = {}
-        if not (steps := Costs.of(covariance, *self.cross.shape).steps(len(systems))):
+        steps = Costs.of(covariance, *self.cross.shape).steps(len(systems))
+        if not steps:
             return solved
         n_bytes = covariance.first.nbytes + 12 * len(systems) * self.cross.nbytes
         n_batches = min(len(candidates), int(np.ceil(len(candidates) * n_bytes / _BATCH_BYTES)))
@@ -56,7 +74,8 @@ class RidgeProblem:
             found = solve_spectrally(
                 covariance, self.penalty, systems, candidates[batch], steps, tolerance
             )
-            solved.update({(k, int(batch[c])): weights for (k, c), weights in found.items()})
+            for (system, place), weights in found.items():
+                solved[system, int(batch[place])] = weights
         return solved
 
     def factor(self, alphas: Array, gram: Array | None = None) -> Solver:
@@ -68,24 +87,31 @@ class RidgeProblem:
             matrix[rows, columns] += values
             return matrix
 
-        check_matrices(self.scaled.covariance.size, 1 + (gram is not None))
+        n_matrices = 1 if gram is None else 2
+        check_matrices(self.scaled.covariance.size, n_matrices)
         return factorise(system)
 
     @serial_blas()
     def gram(self) -> Array:
         """Return the upper triangle of the system without its penalty."""
         check_matrices(self.scaled.covariance.size, 1)
-        matrix, columns = self.scaled.covariance.upper(), self.penalty.columns
+        matrix = self.scaled.covariance.upper()
+        columns = self.penalty.columns
         if len(columns) < len(matrix):
             matrix = matrix[np.ix_(columns, columns)]
-        for start in range(0, len(matrix) if self._pins.size else 0, 1024):
-            matrix[start : start + 1024] += self._pins[start : start + 1024] @ self._pins.T
+        if self._pins.size:
+            # Going by bands spares a second matrix.
+            for start in range(0, len(matrix), _BAND_ROWS):
+                band = slice(start, start + _BAND_ROWS)
+                matrix[band] += self._pins[band] @ self._pins.T
         return matrix
 
     def apply(self, weights: Array) -> Array:
         """Multiply by the system without its penalty."""
         image = self._times(weights)
-        return image + self._pins @ (self._pins.T @ weights) if self._pins.size else image
+        if self._pins.size:
+            image += self._pins @ (self._pins.T @ weights)
+        return image
 
     def expand(self, weights: Array) -> Array:
         """Undo the gains, and insert zeros for the columns that the model does not have."""
@@ -111,21 +137,27 @@ class RidgeProblem:
         features = self.penalty.features
         if not self.penalty.smooth:
             return np.empty((len(features), 0))
+        # (n_columns, n_features): for each feature, the constant kernel of unit norm
         constant = np.eye(self.penalty.n_features)[features]
         constant /= np.linalg.norm(constant, axis=0)
         values, vectors = np.linalg.eigh(constant.T @ self._times(constant))
         largest = values[-1] if values[-1] > 0 else 1.0
-        return constant @ vectors[:, values <= NEGLIGIBLE * largest] * np.sqrt(largest)
+        unconstrained = vectors[:, values <= NEGLIGIBLE * largest]
+        return constant @ unconstrained * np.sqrt(largest)
 
 
 @serial_blas()
 def haufe_patterns(equations: NormalEquations, weights: Array) -> Array:
-    """Return ``Cov(x) W Cov(prediction)^-1``, the activation patterns of backward weights."""
+    """Return ``Cov(x) W Cov(prediction)^-1``, the activation patterns of backward weights.
+
+    The source is Haufe et al. (2014). Patterns and weights are (n_columns, n_targets).
+    """
     covariance = equations.covariance
-    projected = covariance @ weights
+    projected = covariance @ weights  # Cov(x) W
     if len(covariance.terms) > 1:  # without an intercept, a second term puts the means back
-        projected -= equations.n_rows * np.outer(covariance.terms[1], covariance.terms[1] @ weights)
-    among = weights.T @ projected
+        means = covariance.terms[1]
+        projected -= equations.n_rows * np.outer(means, means @ weights)
+    among = weights.T @ projected  # Cov(prediction)
     # Targets may differ in unit, so the rank is judged on their correlations.
     scale = np.sqrt(among.diagonal().clip(0))
     scale[scale == 0] = 1.0

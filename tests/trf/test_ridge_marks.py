@@ -14,7 +14,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, KFold, cross_validate
 
 from sktrack import BoostingTRF, LaggedCCA, LaggedRidgeTRF, LaggedRidgeTRFCV, TrialScaler
-from sktrack._lagged import _moments
+from sktrack._lagged import _edges
 from sktrack.metrics import correlation_score, pearson_scorer, trial_correlations
 from sktrack.trf import fit_mismatched, predicted_power, unique_contribution
 
@@ -158,7 +158,7 @@ def test_weights_of_time_points_equal_ridge(seed, direction, n_features):
     (absent,) = random_marks([x], rng)
     weights = rng.exponential(size=700) * ~absent
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_moments, "_FEWEST_EDGES", 1)
+        patch.setattr(_edges, "_FEWEST_EDGES", 1)
         model = ridge(direction=direction).fit(np.where(absent, 1e9, x).T, y.T, weights)
     pad = np.average(x, axis=1, weights=weights)
     rows = [lag_matrix(piece, LAGS, direction, pad) for piece in plain_stretches([x], [absent])]
