@@ -22,6 +22,10 @@ from ._quiet import ignoring_warnings as ignoring_warnings
 from ._quiet import quiet_mne as quiet_mne
 from ._scaling import channel_statistics as channel_statistics
 from ._scaling import network_scaling as network_scaling
+from ._summary import Summary as Summary
+from ._summary import holds_summaries as holds_summaries
+from ._summary import refuse_summaries as refuse_summaries
+from ._threads import TORCH_LOCK as TORCH_LOCK
 from ._threads import blas_for as blas_for
 from ._threads import map_in_threads as map_in_threads
 from ._threads import serial_blas as serial_blas

@@ -19,6 +19,9 @@ T = TypeVar("T")
 _THREADED_SIZES = range(1500, 12_000)
 
 _LOCK = threading.Lock()
+#: Held while a network is built. Its first weights come from torch's global generator, and while
+#: transformers loads a model it replaces functions of torch for the whole process.
+TORCH_LOCK = threading.RLock()
 
 
 class _Library:

@@ -27,7 +27,10 @@ from .cases import tracking_trials
 from .recordings import to_epochs, to_raw
 from .running import cases, fitted, output
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # advice about so few data
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),  # advice about so few data
+    pytest.mark.filterwarnings("ignore:Only 4 head digitization points"),
+]
 
 BLAS = ThreadpoolController().select(user_api="blas")
 
