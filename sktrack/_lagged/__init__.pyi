@@ -7,7 +7,12 @@ from ._lags import check_longer_than_lags as check_longer_than_lags
 from ._lags import lags_between as lags_between
 from ._moments import LaggedMoments as LaggedMoments
 from ._moments import NormalEquations as NormalEquations
+from ._outputs import OutputMoments as OutputMoments
+from ._outputs import output_moments as output_moments
 from ._penalty import Penalty as Penalty
+from ._pooling import narrow_moments as narrow_moments
+from ._pooling import pick_moments as pick_moments
+from ._pooling import pool_moments as pool_moments
 from ._products import TrialSource as TrialSource
 from ._ridge import RidgeProblem as RidgeProblem
 from ._ridge import haufe_patterns as haufe_patterns

@@ -1,4 +1,10 @@
-"""What every temporal response function does once it has its kernels."""
+"""What every temporal response function does once it has its kernels.
+
+    prediction[k, t] = intercept[k] + sum over f and lags of coef[k, f, lag] * x[f, t -+ lag]
+
+The sign is minus in a forward model and plus in a backward one. ``coef`` is
+(n_targets, n_features, n_lags). Outside a stretch, feature f is taken to be ``pad_values_[f]``.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -95,6 +101,7 @@ class BaseTRF(ResponseMixin, RegressorMixin, BaseEstimator):
         lags = Lags.at_times(self.times_, self.sfreq_, source.n_channels, backward=backward)
         check_longer_than_lags(source, lags)
         weights = lags.to_columns(self.coef_)
+        # At a marked sample, every lag reads the padding.
         level = self.coef_.sum(axis=2) @ self.pad_values_
         filtered = partial(convolve, weights=weights, first=lags.first, pad=self.pad_values_)
         for prediction in source.by_stretch(filtered, level):

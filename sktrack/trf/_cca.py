@@ -120,7 +120,8 @@ class LaggedCCA(PairedFilters):
         """
         forget_fit(self)
         eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
-        tmin, tmax = check_number(self.tmin, "tmin"), check_number(self.tmax, "tmax")
+        tmin = check_number(self.tmin, "tmin")
+        tmax = check_number(self.tmax, "tmax")
         x_lags = lags_between(tmin, tmax, eeg, "backward")
         y_lags = _speech_lags(len(x_lags), speech.n_channels)
         n_components = self._check_sizes(eeg, speech, len(x_lags))
@@ -134,7 +135,8 @@ class LaggedCCA(PairedFilters):
             a, b, self.correlations_ = solve_cca(xx, xy, yy, shrinkage, n_components)
             patterns = xx @ a
         self.times_ = x_lags.values / self.sfreq_
-        self.x_mean_, self.y_mean_ = x_side.mean, y_side.mean
+        self.x_mean_ = x_side.mean
+        self.y_mean_ = y_side.mean
         self.patterns_ = x_lags.to_kernels(patterns) * x_side.scale[:, None]
         self.y_weights_ = y_lags.to_kernels(b) / y_side.scale[:, None]
         self.x_weights_ = x_lags.to_kernels(a) / x_side.scale[:, None]
@@ -185,7 +187,8 @@ class LaggedCCA(PairedFilters):
                 f"{self.shrinkage!r}."
             )
         pair = np.broadcast_to(np.array(self.shrinkage, dtype=object), 2)
-        of_x, of_y = (check_number(value, "shrinkage", at_least=0, at_most=1) for value in pair)
+        of_x = check_number(pair[0], "shrinkage", at_least=0, at_most=1)
+        of_y = check_number(pair[1], "shrinkage", at_least=0, at_most=1)
         return of_x, of_y
 
 

@@ -1,4 +1,14 @@
-"""Canonical correlation of two lagged signals, from one lagged covariance."""
+"""Canonical correlation of two lagged signals, from one lagged covariance.
+
+With xx, xy and yy the covariances of the two standardised lag matrices, and s the shrinkage::
+
+    Wx Wx' = inv((1 - s) xx + s I),   and likewise Wy          the whiteners
+    U S V' = Wx' xy Wy                                         a singular value decomposition
+    a = Wx U,   b = Wy V                                       the filters
+
+This is Hotelling's (1936) analysis, on lags as in de Cheveigné et al. (2018). ``a`` is
+(n_lags * n_channels, n_components), and ``b`` is (n_lags * n_features, n_components).
+"""
 
 from dataclasses import dataclass
 
@@ -38,10 +48,13 @@ class _Stacked:
         return len(self.sides[0].trials)
 
     def __getitem__(self, index: int) -> Array:
-        n_times = self.sides[0].trials[index].shape[1]
-        stack = np.zeros((sum(len(side.mean) for side in self.sides), n_times + self.n_lags - 1))
-        for side, out in zip(self.sides, np.split(stack, [len(self.sides[0].mean)]), strict=True):
-            low, high = max(0, side.first), min(n_times, side.first + stack.shape[1])
+        x, y = self.sides
+        n_times = x.trials[index].shape[1]
+        n_x = len(x.mean)
+        stack = np.zeros((n_x + len(y.mean), n_times + self.n_lags - 1))
+        for side, out in ((x, stack[:n_x]), (y, stack[n_x:])):
+            low = max(0, side.first)
+            high = min(n_times, side.first + stack.shape[1])
             if high <= low:  # a stretch between two marks can be shorter than the first lag
                 continue
             inside = out[:, low - side.first : high - side.first]
@@ -54,7 +67,8 @@ def joint_covariance(
     x: Side, y: Side, n_lags: int, weights: list[Array] | None
 ) -> tuple[Array, Array, Array]:
     """Return the covariances xx, xy and yy of the standardised lag matrices."""
-    n_x, width = len(x.mean), len(x.mean) + len(y.mean)
+    n_x = len(x.mean)
+    width = n_x + len(y.mean)
     rows = x.trials.segments()
     lags = Lags.spanning(0, n_lags - 1, width, backward=True)
     equations = LaggedMoments.of(_Stacked((x, y), n_lags), None, lags, rows, weights).equations()
@@ -64,7 +78,8 @@ def joint_covariance(
         block = blocks[:, left, :, right] / equations.n_rows
         return block.reshape(n_lags * block.shape[1], -1)
 
-    of_x, of_y = slice(n_x), slice(n_x, None)
+    of_x = slice(n_x)
+    of_y = slice(n_x, None)
     return part(of_x, of_x), part(of_x, of_y), part(of_y, of_y)
 
 
@@ -75,25 +90,28 @@ def solve_cca(
 
     Components beyond the rank of the data have zero weights.
     """
-    white_x, white_y = _whitener(xx, shrinkage[0]), _whitener(yy, shrinkage[1])
+    white_x = _whitener(xx, shrinkage[0])
+    white_y = _whitener(yy, shrinkage[1])
     left, values, right = linalg.svd(white_x.T @ (xy @ white_y), full_matrices=False)
     exists = values[:n_components] > _NEGLIGIBLE
     a = _unit_variance(white_x @ left[:, :n_components] * exists, xx)
     b = _unit_variance(white_y @ right[:n_components].T * exists, yy)
     # The sign of a pair is arbitrary, and would otherwise depend on the LAPACK build.
     signs = np.sign(b[np.abs(b).argmax(axis=0), np.arange(n_components)])
-    return a * signs, b * signs, np.einsum("pk,pk->k", a, xy @ b).clip(0, 1)
+    correlations = np.einsum("pk,pk->k", a, xy @ b).clip(0, 1)
+    return a * signs, b * signs, correlations
 
 
 def _whitener(covariance: Array, shrinkage: float) -> Array:
     """Return a square W for which ``W W'`` is the pseudo-inverse of the shrunk covariance."""
     shrunk = (1 - shrinkage) * covariance
     shrunk[np.diag_indices_from(shrunk)] += shrinkage
-    if shrinkage > _NEGLIGIBLE * len(shrunk):
+    if shrinkage > _NEGLIGIBLE * len(shrunk):  # then it is surely positive definite
         factor = linalg.cholesky(shrunk.T, overwrite_a=True, check_finite=False)
         return lapack.dtrtri(factor, overwrite_c=True)[0]
     values, vectors = linalg.eigh(shrunk, overwrite_a=True, check_finite=False, driver="evd")
-    return vectors / np.sqrt(np.where(values > _NEGLIGIBLE * max(values[-1], 0), values, np.inf))
+    has_power = values > _NEGLIGIBLE * max(values[-1], 0)
+    return vectors / np.sqrt(np.where(has_power, values, np.inf))
 
 
 def _unit_variance(weights: Array, covariance: Array) -> Array:

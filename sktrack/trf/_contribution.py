@@ -1,8 +1,14 @@
-"""What each feature adds to the held-out prediction of a model."""
+"""What each feature adds to the held-out prediction of a model.
+
+    unique = score(the full model) - score(the model fitted again without the feature)
+
+Both scores are of held-out predictions, with one value per target. A model is a list of *terms*,
+each a feature over a range of lags, so that a window of lags can be left out as a feature is.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -130,14 +136,23 @@ def unique_contribution(
         first = replace(target, data=[trial[:1] for trial in target], channels=Channels(1))
         model.alpha = clone(model).fit(source, first).alpha_ * (n_parts - 1) / n_parts
 
-    pairs = [_nested_models(lags, group, window, source.rate) for group in groups.values()]
-    distinct = list(dict.fromkeys(terms for pair in pairs for terms in pair))
+    full_models = []
+    reduced_models = []
+    for group in groups.values():
+        terms = _terms_without(lags, group, window, source.rate)
+        reduced_models.append(terms)
+        full_models.append(tuple(Term(term.feature, term.low, term.high) for term in terms))
+    # Without a window, all features share one full model.
+    distinct = list(dict.fromkeys(full_models + reduced_models))
     tasks = ((model, source, target, terms, n_parts) for terms in distinct)
     results = parallel_map(
         _held_out, tasks, n_jobs=n_jobs, prefer="threads", verbose=verbose, total=len(distinct)
     )
-    scores = {terms: found[metric != "r"] for terms, found in zip(distinct, results, strict=True)}
-    full, reduced = (np.array([scores[pair[side]] for pair in pairs]) for side in (0, 1))
+    scores = {}
+    for terms, (r, explained) in zip(distinct, results, strict=True):
+        scores[terms] = r if metric == "r" else explained
+    full = np.array([scores[terms] for terms in full_models])
+    reduced = np.array([scores[terms] for terms in reduced_models])
     return Contribution(tuple(groups), full, reduced, target.channels)
 
 
@@ -160,38 +175,52 @@ def _feature_groups(features: Any, channels: Channels) -> dict[int | str, set[in
         if any(np.ndim(feature) for feature in listed(features)):
             raise TypeError("features holds lists. Name the groups in a dict: {name: features}.")
         features = {feature: feature for feature in listed(features)}
-    groups = {k: {channels.index(f, "feature") for f in listed(v)} for k, v in features.items()}
+    groups = {}
+    for name, members in features.items():
+        groups[name] = {channels.index(feature, "feature") for feature in listed(members)}
     if not groups or not all(groups.values()):
         raise ValueError(f"features must name at least one feature per group, but is {features}.")
     return groups
 
 
-#: The terms of a model: (feature, first lag, last lag, whether it is present).
-Terms = tuple[tuple[int, int, int, bool], ...]
+class Term(NamedTuple):
+    """A feature at the lags from ``low`` to ``high`` samples, both included."""
+
+    feature: int
+    low: int
+    high: int
+    present: bool = True
 
 
-def _nested_models(lags: Lags, group: set[int], window: Any, sfreq: float) -> tuple[Terms, Terms]:
-    """Return the full and the reduced model.
+Terms = tuple[Term, ...]
+
+
+def _terms_without(lags: Lags, group: set[int], window: Any, sfreq: float) -> Terms:
+    """Return the terms of the reduced model. With all present, they are the full model.
 
     A window splits a feature into terms before, within and after it. The full model is split too,
     since boosting stops each term by itself: the two then differ in nothing else.
     """
-    start, stop = lags.values[[0, -1]].tolist() if window is None else _in_samples(window, sfreq)
-    reduced = []
+    if window is None:
+        start, stop = lags.values[[0, -1]].tolist()
+    else:
+        start, stop = _in_samples(window, sfreq)
+    terms = []
     for feature, used in enumerate(lags.used):
         low, high = lags.values[used][[0, -1]].tolist()
         if feature not in group:
-            reduced.append((feature, low, high, True))
+            terms.append(Term(feature, low, high))
             continue
         if start > high or stop < low:
             raise ValueError(
                 f"window={window} holds none of the lags of feature {feature}, which run from "
                 f"{low / sfreq:g} to {high / sfreq:g} s. It is in seconds."
             )
-        within = (max(low, start), min(high, stop), False)
-        spans = (low, start - 1, True), within, (stop + 1, high, True)
-        reduced += [(feature, a, b, present) for a, b, present in spans if a <= b]
-    return tuple((feature, a, b, True) for feature, a, b, _ in reduced), tuple(reduced)
+        before = Term(feature, low, start - 1)
+        within = Term(feature, max(low, start), min(high, stop), present=False)
+        after = Term(feature, stop + 1, high)
+        terms += [term for term in (before, within, after) if term.low <= term.high]
+    return tuple(terms)
 
 
 def _in_samples(window: Any, sfreq: float) -> tuple[int, int]:
@@ -216,7 +245,10 @@ def _held_out(
     model: Any, source: Trials, target: Trials, terms: Terms, n_parts: int
 ) -> tuple[Array, Array]:
     """Return r and the explained variance of a model with these terms."""
-    origin, low, high, present = (np.array(values) for values in zip(*terms, strict=True))
+    origin = np.array([term.feature for term in terms])
+    low = np.array([term.low for term in terms])
+    high = np.array([term.high for term in terms])
+    present = np.array([term.present for term in terms])
     # An absent term is all zeros, which every model ignores, so the other parameters still fit.
     data = [np.where(present[:, None], trial[origin], 0) for trial in source]
     source = replace(source, data=data, channels=_term_channels(source.channels, origin))

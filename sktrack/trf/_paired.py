@@ -1,4 +1,10 @@
-"""Applying a pair of filters, one to the EEG and one to the speech."""
+"""Applying a pair of filters, one to the EEG and one to the speech.
+
+    u[k, t] = sum over c and lags of x_weights[k, c, lag] * (x[c, t + offset] - x_mean[c])
+    v[k, t] = sum over f and lags of y_weights[k, f, lag] * (y[f, t + offset] - y_mean[f])
+
+Each model says which offset belongs to each lag. u and v are (n_components, n_times).
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -57,7 +63,8 @@ class PairedFilters(SignalTransformer, ABC):
             eeg = check_signals(self, X, reset=False)
             return _arrange(eeg, self._eeg_components(eeg))
         eeg, speech = check_paired(self, X, y, reset=False)
-        eeg, speech = eeg.alone(), speech.alone()
+        eeg = eeg.alone()
+        speech = speech.alone()
         return _arrange(eeg, self._eeg_components(eeg)), self.transform_target(speech)
 
     def transform_target(self, y: Signals) -> Array:
@@ -96,10 +103,12 @@ class PairedFilters(SignalTransformer, ABC):
         return match_channels(speech, self.channels_out_, "at fit")
 
     def _eeg_components(self, eeg: Trials) -> Iterator[Array]:
-        return _filter(eeg, self.x_weights_, self._lags()[0], self.x_mean_)
+        lags, _ = self._lags()
+        return _filter(eeg, self.x_weights_, lags, self.x_mean_)
 
     def _speech_components(self, speech: Trials) -> Iterator[Array]:
-        return _filter(speech, self.y_weights_, self._lags()[1], self.y_mean_)
+        _, lags = self._lags()
+        return _filter(speech, self.y_weights_, lags, self.y_mean_)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "x_weights_")
@@ -114,7 +123,8 @@ class PairedFilters(SignalTransformer, ABC):
 
 def _filter(trials: Trials, kernels: Array, lags: Lags, mean: Array) -> Iterator[Array]:
     check_longer_than_lags(trials, lags)
-    weights, level = lags.to_columns(kernels), kernels.sum(axis=2) @ mean
+    weights = lags.to_columns(kernels)
+    level = kernels.sum(axis=2) @ mean  # the output for a signal that stays at its mean
     filtered = partial(convolve, weights=weights, first=lags.first, pad=mean)
     for component in trials.by_stretch(filtered, level):
         yield component - level[:, None]

@@ -42,7 +42,9 @@ def restrict_to_labels(estimates: Any, labels: Any) -> Any:
         raise TypeError(f"labels must be mne.Label objects, but is {labels!r}.")
     picks = pick_region(channels, parts, "labels")
     left, right = (channels.vertices or [])[:2]
-    vertices = [left[picks[picks < len(left)]], right[picks[picks >= len(left)] - len(left)]]
+    # The sources of the left hemisphere come first.
+    is_left = picks < len(left)
+    vertices = [left[picks[is_left]], right[picks[~is_left] - len(left)]]
     kept = Channels(len(picks), vertices=vertices, subject=channels.subject, space="surface")
     return source_estimate(estimates.data[picks], kept, estimates.tmin, estimates.tstep)
 
@@ -51,11 +53,14 @@ def pick_region(channels: Channels, region: Any, name: str = "region") -> Array:
     """Return the sorted indices of labels, hemispheres, names, indices or a mask; None is all."""
     if region is None:
         return np.arange(channels.count)
-    parts: list[Any]
-    parts = [region] if isinstance(region, str) or not np.iterable(region) else list(region)
+    parts: list[Any] = [region]
+    if np.iterable(region) and not isinstance(region, str):
+        parts = list(region)
     if parts and all(isinstance(part, bool | np.bool_) for part in parts):
         parts = channels.pick(parts, name)
-    picks = {index for part in parts for index in _pick_part(channels, part, name)}
+    picks: set[int] = set()
+    for part in parts:
+        picks.update(_pick_part(channels, part, name))
     if not picks:
         raise ValueError(f"{name} holds none of the {channels.count} channels or sources.")
     return np.array(sorted(picks))
@@ -74,7 +79,12 @@ def _pick_part(channels: Channels, part: Any, name: str) -> list[int]:
     if hemisphere == "both":
         return _pick_part(channels, part.lh, name) + _pick_part(channels, part.rh, name)
     left, right = (channels.vertices or [])[:2]
-    vertices, first = (left, 0) if hemisphere == "lh" else (right, len(left))
+    if hemisphere == "lh":
+        vertices = left
+        first = 0
+    else:
+        vertices = right
+        first = len(left)
     if is_hemisphere:
         return list(range(first, first + len(vertices)))
     if part.subject and channels.subject and part.subject != channels.subject:

@@ -1,4 +1,13 @@
-"""The ridge temporal response function."""
+"""The ridge temporal response function (Crosse et al., 2016).
+
+With X the lag matrix, of shape (n_times, n_lags * n_features), and y the targets, a fit
+
+1. sums ``X'X`` and ``X'y`` over the unmarked rows: the *moments*;
+2. pads, centres and scales them, and adds the penalty P: the *problem*;
+3. solves ``(X'X + P) w = X'y``, and sets the intercept to ``mean(y) - mean(X) w``.
+
+The arithmetic of each step is in ``_lagged``.
+"""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
@@ -59,10 +68,12 @@ class BaseRidgeTRF(BaseTRF):
         rows = data.source.segments() if segments is None else data.locate(segments)
         if self.padding != "valid":
             return rows
-        limits = [lags.complete_rows(data.source[index].shape[1]) for index, _, _ in rows]
-        pairs = zip(rows, limits, strict=True)
-        clipped = ((i, max(a, low), min(b, high)) for (i, a, b), (low, high) in pairs)
-        return [(i, a, b) for i, a, b in clipped if a < b]
+        complete = []
+        for index, start, stop in rows:
+            low, high = lags.complete_rows(data.source[index].shape[1])
+            if max(start, low) < min(stop, high):
+                complete.append((index, max(start, low), min(stop, high)))
+        return complete
 
     def _problem(
         self, moments: LaggedMoments, groups: Array, negligible: Array | float = 0.0
@@ -75,25 +86,31 @@ class BaseRidgeTRF(BaseTRF):
         equations = moments.equations(zero_padding=zero_padding, centre=self.fit_intercept)
         gains = np.ones(len(groups))
         if self.standardize or self.channels_in_.types.any():
-            # The step from an offset down to zero is no part of a feature's size.
-            spread = (moments.equations() if zero_padding else equations).spread
+            spread = equations.spread
+            if zero_padding:
+                # The step from an offset down to zero is no part of a feature's size.
+                spread = moments.equations().spread
             variance = np.where(spread > negligible, spread, 0.0) / moments.n_rows
             gains = feature_gains(variance, self.channels_in_, groups, self.standardize)
-        return RidgeProblem(equations, Penalty(moments.lags, self.penalty == "smooth"), gains)
+        penalty = Penalty(moments.lags, smooth=self.penalty == "smooth")
+        return RidgeProblem(equations, penalty, gains)
 
     def _solve(self, problem: RidgeProblem, lags: Lags, alphas: Array, groups: Array) -> None:
+        """Set the fitted attributes, for ``alphas`` of shape (n_targets, n_features)."""
         equations = problem.equations
         if not self.standardize:
             spread = problem.scaled.spread
             warn_of_sizes(spread, alphas, groups, self.channels_in_, sensors=lags.backward)
         weights = problem.solve(alphas)
-        self.coef_ = self.patterns_ = lags.to_kernels(weights)
+        self.coef_ = lags.to_kernels(weights)
         self.intercept_ = equations.y_mean - equations.x_mean @ weights
         self.times_ = lags.values / self.sfreq_
         self.pad_values_ = equations.pad
         if lags.backward:
             patterns = haufe_patterns(equations, weights)
             self.patterns_ = lags.to_kernels(patterns) * lags.used
+        else:
+            self.patterns_ = self.coef_
 
 
 class LaggedRidgeTRF(BaseRidgeTRF):
@@ -256,8 +273,10 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         return np.ndim(self.alpha) == 0
 
     def _fit_moments(self, moments: LaggedMoments) -> Self:
-        # With an alpha per feature, each is a group of its own.
-        groups = np.arange(self.n_features_in_) * (np.ndim(self.alpha) == 2)
+        if np.ndim(self.alpha) == 2:  # with an alpha per feature, each is a group of its own
+            groups = np.arange(self.n_features_in_)
+        else:
+            groups = np.zeros(self.n_features_in_, dtype=int)
         problem = self._problem(moments, groups)
         self.alpha_, alphas = resolve_alpha(self.alpha, problem.scaled)
         self._solve(problem, moments.lags, alphas, groups)
@@ -267,17 +286,19 @@ class LaggedRidgeTRF(BaseRidgeTRF):
 
 def resolve_alpha(alpha: Any, equations: NormalEquations) -> tuple[float | Array, Array]:
     """Return alpha as a number or array, and spread over (n_targets, n_features)."""
-    shape = len(equations.y_mean), len(equations.spread)
+    n_targets = len(equations.y_mean)
+    n_features = len(equations.spread)
     if isinstance(alpha, str) and alpha == "auto":
         alpha = auto_alpha(equations.spread)
     values = np.array(alpha)
     if values.dtype.kind not in "iuf" or not np.all(np.isfinite(values) & (values >= 0)):
         raise ValueError(f'alpha must be "auto" or finite and not negative, but is {alpha!r}.')
-    if values.shape not in ((), (1,), shape[:1], (1, shape[1]), shape):
+    if values.shape not in ((), (1,), (n_targets,), (1, n_features), (n_targets, n_features)):
         raise ValueError(
-            f"alpha has shape {values.shape}, but there are {shape[0]} targets and {shape[1]} "
+            f"alpha has shape {values.shape}, but there are {n_targets} targets and {n_features} "
             "features. Pass a number, one per target, or a row of one per feature."
         )
     values = values.astype(float)
-    spread = np.broadcast_to(values[:, None] if values.ndim == 1 else values, shape)
-    return values if values.ndim else float(values), spread
+    if values.ndim == 0:
+        return float(values), np.broadcast_to(values, (n_targets, n_features))
+    return values, np.broadcast_to(values.reshape(len(values), -1), (n_targets, n_features))

@@ -1,4 +1,9 @@
-"""Features of different size under one penalty."""
+"""Features of different size under one penalty.
+
+Ridge regression shrinks the weight of a feature of variance v, over n rows, by about
+``n v / (n v + alpha)``. So an alpha that suits a large feature silences a small one. Multiplying a
+feature by a *gain* before the fit, and its weight after it, evens that out.
+"""
 
 from typing import Any
 
@@ -22,8 +27,11 @@ def feature_gains(variance: Array, channels: Channels, groups: Array, standardiz
     """
     if standardize:
         return np.divide(1.0, np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0)
-    gains, types = np.ones(len(variance)), channels.types
-    for group in np.unique(groups) if types.any() else ():
+    gains = np.ones(len(variance))
+    types = channels.types
+    if not types.any():
+        return gains
+    for group in np.unique(groups):
         members = groups == group
         gains[members] = type_gains(variance[members], types[members])
     return gains
@@ -38,16 +46,24 @@ def warn_of_sizes(
         members = np.flatnonzero((groups == group) & (spread > 0))
         if len(members) < 2:
             continue
+        by_size = members[np.argsort(spread[members])]
+        large = by_size[-1]
         # One dead electrode is ordinary, so of sensors the second smallest is judged.
-        order = members[np.argsort(spread[members])]
-        small, large = order[int(sensors)], order[-1]
-        if spread[small] * ratio**2 < spread[large] and spread[small] < alphas[:, small].min():
-            a, b = (repr(channels.names[k]) if channels.names else k for k in (large, small))
+        small = by_size[1] if sensors else by_size[0]
+        is_dwarfed = spread[small] * ratio**2 < spread[large]
+        is_silenced = spread[small] < alphas[:, small].min()
+        if is_dwarfed and is_silenced:
             warn(
-                f"The features of X differ in size: the standard deviation of feature {a} is "
-                f"{np.sqrt(spread[large] / spread[small]):.3g} times that of feature {b}, which "
-                "their shared penalty all but silences. Pass standardize=True, or give each its "
-                "own alpha.",
+                "The features of X differ in size: the standard deviation of feature "
+                f"{_label(channels, large)} is {np.sqrt(spread[large] / spread[small]):.3g} times "
+                f"that of feature {_label(channels, small)}, which their shared penalty all but "
+                "silences. Pass standardize=True, or give each its own alpha.",
                 ValidityWarning,
             )
             return
+
+
+def _label(channels: Channels, index: int) -> str:
+    if channels.names:
+        return repr(channels.names[index])
+    return str(index)
