@@ -16,6 +16,8 @@ from ._pooling import pool_moments as pool_moments
 from ._products import TrialSource as TrialSource
 from ._ridge import RidgeProblem as RidgeProblem
 from ._ridge import haufe_patterns as haufe_patterns
+from ._rotations import Rotations as Rotations
+from ._rotations import rotated_moments as rotated_moments
 from ._whiten import Whitener as Whitener
 from ._whiten import whitener as whitener
 from ._windows import Gram as Gram

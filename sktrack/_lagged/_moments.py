@@ -130,16 +130,28 @@ class LaggedMoments:
             edge_signs=edge_signs,
         )
 
-    def equations(self, *, zero_padding: bool = False, centre: bool = True) -> NormalEquations:
-        """Return the normal equations, with the mean of the rows or zero outside the trials."""
+    def equations(
+        self, *, zero_padding: bool = False, centre: bool = True, pad: Array | None = None
+    ) -> NormalEquations:
+        """Return the normal equations.
+
+        Outside the trials stands ``pad`` if it is given, and else zero or the mean of the rows.
+        """
         n = self.n_rows
         n_features = len(self.x_shift)
         # What stands outside a trial, less the shift, as all samples are.
-        outside = -self.x_shift if zero_padding else self.x_sum / n
+        if pad is not None:
+            outside = pad - self.x_shift
+        elif zero_padding:
+            outside = -self.x_shift
+        else:
+            outside = self.x_sum / n
 
         def padded(values: Array) -> Array:
             """Turn the last axis from the features and their flag into the padded features."""
-            return values[..., :n_features] + values[..., n_features:] * outside
+            result = values[..., n_features:] * outside
+            result += values[..., :n_features]
+            return result
 
         products = padded(self.products)
         # In the first block row, the left factor is padded too.
@@ -170,8 +182,7 @@ class LaggedMoments:
             cross += n * np.outer(x_mean, y_mean)
             x_mean = np.zeros_like(x_mean)
             y_mean = np.zeros_like(y_mean)
-        pad = self.x_shift + outside
-        return NormalEquations(covariance, cross, x_mean, y_mean, pad, spread, n)
+        return NormalEquations(covariance, cross, x_mean, y_mean, self.x_shift + outside, spread, n)
 
 
 def _total_weight(segments: Sequence[Segment], weights: Weights) -> float:

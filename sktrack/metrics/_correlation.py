@@ -39,7 +39,8 @@ def trial_correlations(y_true: Signals, y_pred: Signals, *, metric: str = "pears
     array([[-1.,  0.]])
     """
     truth, prediction = _without_x(y_true, y_pred, metric)
-    sums, counts = np.zeros((len(truth), truth.n_channels)), np.zeros((len(truth), 1))
+    sums = np.zeros((len(truth), truth.n_channels))
+    counts = np.zeros((len(truth), 1))
     for trial, r, _ in run_scores(truth, prediction, metric):
         sums[trial] += r
         counts[trial] += 1

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn import get_config
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._core import METRICS, Array, Signals, check_option
+from .._core import METRICS, Array, Signals, check_option, holds_summaries
 from .._input import Trials, as_target, average_score, descend, holds_trials, offers
 from ._correlation import pair_up
 
@@ -29,13 +29,19 @@ class _Scorer:
             raise ValueError("picks is empty. Pass None for all channels.")
 
     def __call__(
-        self, estimator: Any, X: Signals, y: Signals, sample_weight: Array | None = None
+        self, estimator: Any, X: Signals, y: Signals = None, sample_weight: Array | None = None
     ) -> float:
-        """Score a fitted estimator's predictions for ``X`` against ``y``."""
-        truth, prediction = _predict_beside(estimator, X, y)
-        scores = average_score(truth, prediction, self.metric, sample_weight)
+        """Score a fitted estimator's predictions for ``X`` against ``y``, or on summaries."""
+        if holds_summaries(X):
+            model, X, _ = descend(estimator, X, None)
+            scores = X[0].score_targets(model, X, y, self.metric, sample_weight)
+            channels = model.channels_out_
+        else:
+            truth, prediction = _truth_and_prediction(estimator, X, y)
+            scores = average_score(truth, prediction, self.metric, sample_weight)
+            channels = truth.channels
         if self.picks is not None:
-            scores = scores[truth.channels.pick(self.picks, "picks")]
+            scores = scores[channels.pick(self.picks, "picks")]
         return float(scores.mean())
 
     def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
@@ -77,6 +83,7 @@ class CorrelationScorer(_Scorer):
 
     ``pearson_scorer`` and ``spearman_scorer`` are instances that use all channels. ``r2_scorer``
     and ``neg_mse_scorer`` work alike: they score each trial and channel over time, and average.
+    All but Spearman's r also score a TRF on the summaries of :func:`sktrack.trf.summarize_trials`.
 
     Parameters
     ----------
@@ -101,7 +108,7 @@ r2_scorer = ErrorScorer("r2")
 neg_mse_scorer = ErrorScorer("neg_mse")
 
 
-def _predict_beside(estimator: Any, X: Signals, y: Signals) -> tuple[Trials, Iterable[Array]]:
+def _truth_and_prediction(estimator: Any, X: Signals, y: Signals) -> tuple[Trials, Iterable[Array]]:
     """Return ``y`` as the innermost estimator sees it, and that estimator's predictions."""
     model, inputs, y = descend(estimator, X, y)
     if offers(model, "predict_beside"):  # it knows the seams of X and the order of channels
@@ -109,5 +116,6 @@ def _predict_beside(estimator: Any, X: Signals, y: Signals) -> tuple[Trials, Ite
     # Behind a step that flattens trials, a row of y is still a trial if it is as long as one.
     flattened = getattr(X, "ndim", 0) == 3 and getattr(y, "shape", ())[1:] == X.shape[2:]
     on_trials = holds_trials(inputs) or flattened
-    truth, prediction = as_target(y, on_trials, "y_true"), model.predict(inputs)
-    return pair_up(truth, as_target(prediction, on_trials, "y_pred"))
+    truth = as_target(y, on_trials, "y_true")
+    prediction = as_target(model.predict(inputs), on_trials, "y_pred")
+    return pair_up(truth, prediction)

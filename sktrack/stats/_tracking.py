@@ -1,14 +1,20 @@
-"""Whether a model tracks the stimulus better than chance."""
+"""Whether a model tracks the stimulus better than chance.
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-from itertools import chain
+With s[0] the cross-validated score of the data, and s[1] to s[n] those of permuted stimuli::
+
+    p = (1 + the number of k > 0 with s[k] >= s[0]) / (1 + n)
+
+A *plan*, of shape (n_trials, 2), says whose stimulus each trial gets and by how much it is shifted.
+
+A model that can score all plans at once has the method ``__sktrack_rotated_scores__(X, y, *,
+rotations, splits, n_jobs, verbose)``. It returns the mean score of each plan, or None to decline.
+"""
+
+import math
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 from sklearn.utils import Bunch
 
@@ -31,19 +37,20 @@ from .._input import (
     find_repeats,
     group_arguments,
     layers,
+    offers,
     predicts_brain,
     resolve_sfreq,
     runs_as_trials,
     split_samples,
     steps_of,
 )
+from .._lagged import Rotations
 from ..exceptions import ValidityWarning
 from ._permutations import draw_mismatches, draw_shifts, has_marks
 from ._stories import Stories
 from ._tables import standardized
 
-# Up to this many permuted stimuli are decoded side by side, in this many values.
-_MOST_AT_ONCE, _MOST_VALUES = 250, 2**25
+_PLANS_PER_TASK = 10
 # With fewer stimuli there are under 20 ways to deal them out, so p cannot reach 0.05.
 _FEWEST_STIMULI = 4
 
@@ -152,23 +159,34 @@ def tracking_permutation_test(
             marked = np.flatnonzero(~source.usable(0))
             splits = [(np.union1d(a, marked), np.union1d(b, marked)) for a, b in splits]
 
-    together = stimulus == "y" and splits is not None and not source.continuous
-    together = together and getattr(estimator, "_treats_targets_alike", False)
     # A stimulus takes its own marks along, so each permutation then has other rows.
-    together = together and not has_marks(sounds)
-    size = _MOST_VALUES // (sounds.n_channels * sounds.lengths.sum()) if together else 10
-    batches = np.array_split(plans, -(-len(plans) // np.clip(size, 1, _MOST_AT_ONCE)))
+    same_rows = splits is not None and not source.continuous and not has_marks(sounds)
+    if stimulus == "y" and same_rows and hasattr(estimator, "__sktrack_rotated_scores__"):
+        rotations = Rotations(list(stories.wholes), repeats.starts, plans)
+        scores = estimator.__sktrack_rotated_scores__(
+            X, y, rotations=rotations, splits=splits, n_jobs=n_jobs, verbose=verbose
+        )
+        if scores is not None:
+            return _result(scores)
+
+    batches = np.array_split(plans, math.ceil(len(plans) / _PLANS_PER_TASK))
     params = group_arguments(estimator, groups)
-    run: Any = _score_together if together else partial(_score_each, stimulus, params)
-    tasks = ((estimator, X, y, stories, splits, batch) for batch in batches)
-    results = parallel_map(run, tasks, n_jobs=n_jobs, verbose=verbose, total=len(batches))
-    scores, channels = zip(*chain.from_iterable(results), strict=True)
-    # The first plan changes nothing.
-    means = np.array(scores)
-    result = Bunch(score=float(means[0]), null=means[1:], pvalue=float(_share(means, means[0])))
-    if channels[0] is not None:
-        result.update(_by_channel(np.array(channels)))
+    tasks = ((stimulus, params, estimator, X, y, stories, splits, batch) for batch in batches)
+    outcomes = []
+    for found in parallel_map(
+        _score_each, tasks, n_jobs=n_jobs, verbose=verbose, total=len(batches)
+    ):
+        outcomes += found
+    scores, channel_scores = zip(*outcomes, strict=True)
+    result = _result(np.array(scores))
+    if channel_scores[0] is not None:
+        result.update(_by_channel(np.array(channel_scores)))
     return result
+
+
+def _result(scores: Array) -> Bunch:
+    observed = scores[0]  # the first plan changes nothing
+    return Bunch(score=float(observed), null=scores[1:], pvalue=float(_share(scores, observed)))
 
 
 def _check_mismatch(n_stimuli: int, min_shift: float) -> None:
@@ -240,28 +258,10 @@ class _ChannelScorer:
     def __call__(self, estimator: Any, X: Signals, y: Signals) -> float:
         if predicts_brain(estimator):
             model, *pair = descend(estimator, X, y)
-            if hasattr(model, "_predict_beside"):
-                truth, prediction = model._predict_beside(*pair)
+            if offers(model, "predict_beside"):
+                truth, prediction = model.predict_beside(*pair)
                 metric = getattr(model, "metric", "pearson")
                 self.folds.append(average_score(truth, prediction, metric, None))
                 if model is estimator and type(model).score.__module__.startswith("sktrack."):
                     return float(self.folds[-1].mean())
         return estimator.score(X, y)
-
-
-def _score_together(
-    estimator: Any, X: Signals, y: Signals, stories: Stories, splits: Sequence[Any], plans: Array
-) -> list[Outcome]:
-    """Decode all permutations as the targets of one model, which shares its factorisation."""
-    # The caller has compared the time origins, which the arrays of targets no longer have.
-    brain = replace(as_pair(X, y)[0], origins=None)
-    targets = []
-    for trial in range(len(brain)):
-        targets.append(np.vstack([stories.trial(trial, plan) for plan in plans]))
-    scores = []
-    for train, test in splits:
-        model = clone(estimator).fit(brain.take(train), [targets[i] for i in train])
-        pair = model._predict_beside(brain.take(test), [targets[i] for i in test])
-        r = average_score(pair[0], pair[1], model.metric, None)
-        scores.append(r.reshape(len(plans), -1).mean(axis=1))
-    return [(score, None) for score in np.mean(scores, axis=0)]

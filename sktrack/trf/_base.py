@@ -12,7 +12,7 @@ from functools import partial
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 
-from .._core import Array, Signals
+from .._core import Array, Signals, holds_summaries
 from .._input import (
     Trials,
     average_score,
@@ -21,6 +21,7 @@ from .._input import (
 )
 from .._lagged import Lags, check_longer_than_lags, convolve
 from ._response import ResponseMixin
+from ._trial_summaries._scoring import score_trf
 
 
 class BaseTRF(ResponseMixin, RegressorMixin, BaseEstimator):
@@ -52,7 +53,7 @@ class BaseTRF(ResponseMixin, RegressorMixin, BaseEstimator):
         predictions = [p.astype(source.dtype, copy=False) for p in self._predictions(source)]
         return source.arrange(predictions, squeeze=self.channels_out_.squeezed)
 
-    def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
+    def score(self, X: Signals, y: Signals = None, sample_weight: Array | None = None) -> float:
         """Correlate prediction and ``y`` per trial and target, and average.
 
         Marked samples are left out, and a seam starts a new trial.
@@ -60,7 +61,7 @@ class BaseTRF(ResponseMixin, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X, y : trials or continuous data
-            As in ``fit``.
+            As in ``fit``. With the summaries of :func:`summarize_trials` as ``X``, leave out ``y``.
         sample_weight : array, optional
             One weight per trial, or per time point of continuous data.
 
@@ -70,7 +71,10 @@ class BaseTRF(ResponseMixin, RegressorMixin, BaseEstimator):
             The mean r. A constant prediction or target counts as 0.
         """
         metric = getattr(self, "metric", "pearson")
-        r = average_score(*self.predict_beside(X, y), metric, sample_weight)
+        if holds_summaries(X):
+            r = score_trf(self, X, y, metric, sample_weight)
+        else:
+            r = average_score(*self.predict_beside(X, y), metric, sample_weight)
         return float(r.mean())
 
     def predict_beside(self, X: Signals, y: Signals) -> tuple[Trials, Iterator[Array]]:

@@ -8,10 +8,10 @@ from .._core import (
     Array,
     Signals,
     blas_for,
-    channel_statistics,
     check_count,
     check_memory,
     check_number,
+    holds_summaries,
 )
 from .._input import (
     Trials,
@@ -20,9 +20,10 @@ from .._input import (
     weigh_samples,
 )
 from .._lagged import Lags, lags_between
-from ._cca_solver import Side, joint_covariance, solve_cca
+from ._cca_solver import Covariances, covariances_of_moments, covariances_of_samples, solve_cca
 from ._paired import PairedFilters
 from ._stretches import Stretches, check_stretches
+from ._trial_summaries._study import Study
 
 
 class LaggedCCA(PairedFilters):
@@ -104,13 +105,14 @@ class LaggedCCA(PairedFilters):
         self.n_components = n_components
         self.shrinkage = shrinkage
 
-    def fit(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
+    def fit(self, X: Signals, y: Signals = None, sample_weight: Any = None) -> Self:
         """Find the filters.
 
         Parameters
         ----------
         X, y : trials or continuous data
-            The EEG and the speech, sample for sample.
+            The EEG and the speech, sample for sample. ``X`` may instead hold the summaries of
+            :func:`summarize_trials`, without ``y``.
         sample_weight : array, optional
             One weight per trial, or per time point of continuous data. Weight 0 equals leaving out.
 
@@ -119,30 +121,21 @@ class LaggedCCA(PairedFilters):
         self
         """
         forget_fit(self)
-        eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
-        tmin = check_number(self.tmin, "tmin")
-        tmax = check_number(self.tmax, "tmax")
-        x_lags = lags_between(tmin, tmax, eeg, "backward")
-        y_lags = _speech_lags(len(x_lags), speech.n_channels)
-        n_components = self._check_sizes(eeg, speech, len(x_lags))
         shrinkage = self._check_shrinkage()
-        check_stretches(eeg, x_lags)
-        data = Stretches(eeg, speech, weights)
-        x_side = _side(data.source, x_lags, data.weights)
-        y_side = _side(data.target, y_lags, data.weights)
-        xx, xy, yy = joint_covariance(x_side, y_side, len(x_lags), data.weights)
-        with blas_for(max(len(xx), len(yy))):
-            a, b, self.correlations_ = solve_cca(xx, xy, yy, shrinkage, n_components)
-            patterns = xx @ a
-        self.times_ = x_lags.values / self.sfreq_
-        self.x_mean_ = x_side.mean
-        self.y_mean_ = y_side.mean
-        self.patterns_ = x_lags.to_kernels(patterns) * x_side.scale[:, None]
-        self.y_weights_ = y_lags.to_kernels(b) / y_side.scale[:, None]
-        self.x_weights_ = x_lags.to_kernels(a) / x_side.scale[:, None]
-        return self
+        if holds_summaries(X):
+            study = Study.checked(self, X, y, "paired").weighted(sample_weight)
+            x_lags, y_lags = self._check_lags(study.source, study.target)
+            check_stretches(study.source, x_lags)
+            study.check_covers(x_lags, y_lags)
+            covariances = covariances_of_moments(study.pooled(), x_lags, y_lags)
+        else:
+            eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
+            x_lags, y_lags = self._check_lags(eeg, speech)
+            check_stretches(eeg, x_lags)
+            covariances = covariances_of_samples(Stretches(eeg, speech, weights), x_lags, y_lags)
+        return self._solve(covariances, x_lags, y_lags, shrinkage)
 
-    def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
+    def score(self, X: Signals, y: Signals = None, sample_weight: Array | None = None) -> float:
         """Correlate each pair of components per trial, and average.
 
         Parameters
@@ -159,13 +152,42 @@ class LaggedCCA(PairedFilters):
         """
         return float(self._correlate(X, y, sample_weight).mean())
 
+    def _solve(
+        self, covariances: Covariances, x_lags: Lags, y_lags: Lags, shrinkage: tuple[float, float]
+    ) -> Self:
+        xx, xy, yy = covariances.xx, covariances.xy, covariances.yy
+        with blas_for(max(len(xx), len(yy))):
+            a, b, self.correlations_ = solve_cca(xx, xy, yy, shrinkage, int(self.n_components))
+            patterns = xx @ a
+        self.times_ = x_lags.values / self.sfreq_
+        self.x_mean_ = covariances.x_mean
+        self.y_mean_ = covariances.y_mean
+        # Go back from standardised channels to the units of the data.
+        self.patterns_ = x_lags.to_kernels(patterns) * covariances.x_scale[:, None]
+        self.y_weights_ = y_lags.to_kernels(b) / covariances.y_scale[:, None]
+        self.x_weights_ = x_lags.to_kernels(a) / covariances.x_scale[:, None]
+        return self
+
+    def _lags_to_summarize(self, eeg: Trials, speech: Trials) -> Lags:
+        x_lags, y_lags = self._check_lags(eeg, speech)
+        first = min(x_lags.first, y_lags.first)
+        last = max(x_lags.last, y_lags.last)
+        return Lags.spanning(first, last, eeg.n_channels + speech.n_channels, backward=True)
+
+    def _check_lags(self, eeg: Trials, speech: Trials) -> tuple[Lags, Lags]:
+        tmin = check_number(self.tmin, "tmin")
+        tmax = check_number(self.tmax, "tmax")
+        x_lags = lags_between(tmin, tmax, eeg, "backward")
+        self._check_sizes(eeg, speech, len(x_lags))
+        return x_lags, _speech_lags(len(x_lags), speech.n_channels)
+
     def _lags(self) -> tuple[Lags, Lags]:
         return (
             Lags.at_times(self.times_, self.sfreq_, len(self.x_mean_), backward=True),
             _speech_lags(len(self.times_), len(self.y_mean_)),
         )
 
-    def _check_sizes(self, eeg: Trials, speech: Trials, n_lags: int) -> int:
+    def _check_sizes(self, eeg: Trials, speech: Trials, n_lags: int) -> None:
         check_memory(
             8.0 * 4 * (n_lags * (eeg.n_channels + speech.n_channels)) ** 2,
             f"A CCA of {eeg.n_channels} + {speech.n_channels} channels times {n_lags} lags",
@@ -178,7 +200,6 @@ class LaggedCCA(PairedFilters):
                 f"feature(s) at {n_lags} lags, which allow {fewer.n_channels * n_lags}. Lower "
                 "n_components, or widen tmin and tmax."
             )
-        return int(self.n_components)
 
     def _check_shrinkage(self) -> tuple[float, float]:
         if np.shape(self.shrinkage) not in ((), (2,)):
@@ -195,8 +216,3 @@ class LaggedCCA(PairedFilters):
 def _speech_lags(n_lags: int, n_features: int) -> Lags:
     # From 0 rather than from tmin, which would otherwise count twice in the latency.
     return Lags.spanning(0, n_lags - 1, n_features, backward=False)
-
-
-def _side(trials: Trials, lags: Lags, weights: list[Array] | None) -> Side:
-    mean, spread = channel_statistics(trials, weights)
-    return Side(trials, lags.first, mean, np.where(spread > 0, spread, 1.0))

@@ -11,17 +11,32 @@ This is Hotelling's (1936) analysis, on lags as in de Cheveigné et al. (2018). 
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from .._core import Array
+from .._core import Array, channel_statistics, serial_blas
 from .._input import Trials
-from .._lagged import LaggedMoments, Lags
+from .._lagged import LaggedMoments, Lags, narrow_moments, pick_moments
+from ._stretches import Stretches
 
 # Directions with less than this share of the variance are rounding error.
 _NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Covariances:
+    """Those of the two standardised lag matrices, and how the channels were standardised."""
+
+    xx: Array
+    xy: Array
+    yy: Array
+    x_mean: Array
+    x_scale: Array
+    y_mean: Array
+    y_scale: Array
 
 
 @dataclass(frozen=True)
@@ -32,6 +47,16 @@ class Side:
     first: int
     mean: Array
     scale: Array
+
+    @classmethod
+    def of(cls, trials: Trials, lags: Lags, weights: list[Array] | None) -> Self:
+        """Standardise unmarked trials."""
+        mean, spread = channel_statistics(trials, weights)
+        return cls(trials, lags.first, mean, _scale(spread))
+
+
+def _scale(spread: Array) -> Array:
+    return np.where(spread > 0, spread, 1.0)
 
 
 @dataclass(frozen=True)
@@ -63,10 +88,12 @@ class _Stacked:
         return stack
 
 
-def joint_covariance(
-    x: Side, y: Side, n_lags: int, weights: list[Array] | None
-) -> tuple[Array, Array, Array]:
-    """Return the covariances xx, xy and yy of the standardised lag matrices."""
+def covariances_of_samples(data: Stretches, x_lags: Lags, y_lags: Lags) -> Covariances:
+    """Pass over the EEG and the speech together. Both have equally many lags."""
+    weights = data.weights
+    x = Side.of(data.source, x_lags, weights)
+    y = Side.of(data.target, y_lags, weights)
+    n_lags = len(x_lags)
     n_x = len(x.mean)
     width = n_x + len(y.mean)
     rows = x.trials.segments()
@@ -80,7 +107,42 @@ def joint_covariance(
 
     of_x = slice(n_x)
     of_y = slice(n_x, None)
-    return part(of_x, of_x), part(of_x, of_y), part(of_y, of_y)
+    xx = part(of_x, of_x)
+    xy = part(of_x, of_y)
+    yy = part(of_y, of_y)
+    return Covariances(xx, xy, yy, x.mean, x.scale, y.mean, y.scale)
+
+
+@serial_blas()
+def covariances_of_moments(moments: LaggedMoments, x_lags: Lags, y_lags: Lags) -> Covariances:
+    """Cut the covariances out of that of the stacked signals, whose offsets cover both lags."""
+    n_x = len(x_lags.used)
+    width = len(moments.x_shift)
+    stacked = moments.equations()
+    n_rows = stacked.n_rows
+    variance = stacked.covariance.diagonal()[-moments.lags.first] / n_rows  # at offset 0
+    x_scale, y_scale = np.split(_scale(np.sqrt(variance.clip(0))), [n_x])
+    x_mean, y_mean = np.split(stacked.pad, [n_x])
+
+    def columns(lags: Lags, channels: Array) -> Array:
+        steps = np.arange(lags.first, lags.last + 1) - moments.lags.first
+        return (steps[:, None] * width + channels).ravel()
+
+    # The speech has few columns, so those are multiplied out. The EEG's block is built alone.
+    x_columns = columns(x_lags, np.arange(n_x))
+    y_columns = columns(y_lags, np.arange(n_x, width))
+    chosen = np.zeros((stacked.covariance.size, len(y_columns)))
+    chosen[y_columns, np.arange(len(y_columns))] = 1
+    with_y = stacked.covariance @ chosen
+    of_x = narrow_moments(pick_moments(moments, range(n_x), []), x_lags)
+    xx = of_x.equations().covariance.dense()
+
+    x_gains = 1 / np.tile(x_scale, len(x_lags))
+    y_gains = 1 / np.tile(y_scale, len(y_lags))
+    xx *= np.outer(x_gains / n_rows, x_gains)
+    xy = with_y[x_columns] * np.outer(x_gains / n_rows, y_gains)
+    yy = with_y[y_columns] * np.outer(y_gains / n_rows, y_gains)
+    return Covariances(xx, xy, yy, x_mean, x_scale, y_mean, y_scale)
 
 
 def solve_cca(

@@ -16,7 +16,7 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Signals
+from .._core import Array, Signals, holds_summaries
 from .._input import (
     Channels,
     SignalTransformer,
@@ -30,6 +30,8 @@ from .._input import (
     resolve_sfreq,
 )
 from .._lagged import Lags, check_longer_than_lags, convolve
+from ._trial_summaries._scoring import correlate_components
+from ._trial_summaries._study import Study
 
 
 class PairedFilters(SignalTransformer, ABC):
@@ -45,6 +47,10 @@ class PairedFilters(SignalTransformer, ABC):
     @abstractmethod
     def _lags(self) -> tuple[Lags, Lags]:
         """Return those of ``x_weights_`` and of ``y_weights_``."""
+
+    def _lags_to_summarize(self, eeg: Trials, speech: Trials) -> Lags:
+        """Return the offsets at which a fit needs the moments of the two signals, stacked."""
+        raise NotImplementedError
 
     def transform(self, X: Signals, y: Signals = None) -> Any:
         """Return the components of the EEG, or with ``y`` the pair of both signals' components.
@@ -92,6 +98,12 @@ class PairedFilters(SignalTransformer, ABC):
 
     def _correlate(self, X: Signals, y: Signals, sample_weight: Array | None) -> Array:
         """Return the correlation of each pair of components, averaged over the trials."""
+        if holds_summaries(X):
+            study = Study.checked(self, X, y, "paired", reset=False)
+            x_lags, y_lags = self._lags()
+            filters = (x_lags, self.x_weights_), (y_lags, self.y_weights_)
+            means = np.concatenate([self.x_mean_, self.y_mean_])
+            return correlate_components(study, filters, means, sample_weight)
         eeg, speech = check_paired(self, X, y, reset=False)
         components = replace(speech, data=list(self._speech_components(speech.alone())))
         return average_score(

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._core import METRICS, Array, Segment, Signals, check_memory, check_option
+from .._core import METRICS, Array, Segment, Signals, check_memory, check_option, holds_summaries
 from .._input import Trials, check_paired, forget_fit, weigh_samples
 from .._lagged import (
     LaggedMoments,
@@ -25,10 +25,12 @@ from .._lagged import (
     auto_alpha,
     haufe_patterns,
     lags_between,
+    pool_moments,
 )
 from ._base import BaseTRF
 from ._sizes import feature_gains, warn_of_sizes
 from ._stretches import Stretches, check_stretches
+from ._trial_summaries._study import Study
 
 
 class BaseRidgeTRF(BaseTRF):
@@ -46,11 +48,22 @@ class BaseRidgeTRF(BaseTRF):
     __metadata_request__fit: ClassVar = {"sample_weight": False}
 
     def _check_lags(self, source: Trials) -> Lags:
+        """Check the parameters, and the lags against the data."""
         check_option(self.penalty, "penalty", ("ridge", "smooth"))
         check_option(self.padding, "padding", ("mean", "zero", "valid"))
         check_option(self.fit_intercept, "fit_intercept", (True, False))
         check_option(self.standardize, "standardize", (True, False))
         check_option(self.metric, "metric", METRICS)
+        lags = self._model_lags(source)
+        check_stretches(source, lags)
+        return lags
+
+    def _lags_to_summarize(self, source: Trials, target: Trials) -> Lags:
+        """Return the span of all features' lags."""
+        low, high = self._model_lags(source).values[[0, -1]]
+        return Lags.spanning(low, high, source.n_channels, backward=self.direction == "backward")
+
+    def _model_lags(self, source: Trials) -> Lags:
         lags = lags_between(self.tmin, self.tmax, source, self.direction)
         check_memory(
             # The moments and their spectra. Factoring, which needs more, checks for itself.
@@ -58,7 +71,6 @@ class BaseRidgeTRF(BaseTRF):
             f"A model of {source.n_channels} channels of X times {len(lags)} lags",
             "Resample to a lower rate, narrow tmin and tmax, or use fewer channels.",
         )
-        check_stretches(source, lags)
         return lags
 
     def _training_rows(
@@ -170,6 +182,7 @@ class LaggedRidgeTRF(BaseRidgeTRF):
     See Also
     --------
     LaggedRidgeTRFCV : Chooses alpha by cross-validation.
+    summarize_trials : Reads the data once for many fits.
 
     References
     ----------
@@ -216,15 +229,16 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         self.metric = metric
         self.standardize = standardize
 
-    def fit(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
+    def fit(self, X: Signals, y: Signals = None, sample_weight: Any = None) -> Self:
         """Fit the kernels.
 
         Parameters
         ----------
-        X : trials or continuous data
+        X : trials, continuous data or summaries
             The stimulus for a forward model, the brain signal for a backward one.
         y : trials or continuous data
-            The other of the two, sample for sample.
+            The other of the two, sample for sample. Leave it out if ``X`` holds the summaries of
+            :func:`summarize_trials`, which include it.
         sample_weight : array, optional
             One weight per trial, or per time point of continuous data, on the squared errors.
             A sample of weight 0 is left out as a marked one is: no lag reads it either.
@@ -234,11 +248,9 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         self
         """
         forget_fit(self)
-        source, target, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
-        lags, data = self._check_lags(source), Stretches(source, target, weights)
-        return self._fit_moments(data.moments(lags, self._training_rows(data, lags)))
+        return self._fit_moments(self._sum_moments(X, y, sample_weight, reset=True))
 
-    def partial_fit(self, X: Signals, y: Signals, sample_weight: Any = None) -> Self:
+    def partial_fit(self, X: Signals, y: Signals = None, sample_weight: Any = None) -> Self:
         """Add more data, with the result that ``fit`` on all the data so far would give.
 
         Parameters
@@ -259,18 +271,34 @@ class LaggedRidgeTRF(BaseRidgeTRF):
                 "This model was loaded from a model file, which holds nothing of the training "
                 "data, so partial_fit cannot continue. Fit it again on all the data."
             )
-        pair = check_paired(self, X, y, reset=False)
-        source, target, weights = weigh_samples(*pair, sample_weight)
-        lags, seen = self._check_lags(source), self._moments
-        if lags.first != seen.lags.first or not np.array_equal(lags.used, seen.lags.used):
+        seen = self._moments
+        new = self._sum_moments(X, y, sample_weight, reset=False)
+        if new.lags.first != seen.lags.first or not np.array_equal(new.lags.used, seen.lags.used):
             raise ValueError("tmin, tmax or direction has changed since the last call. Call fit.")
-        data = Stretches(source, target, weights)
-        return self._fit_moments(seen + data.moments(lags, self._training_rows(data, lags), seen))
+        return self._fit_moments(pool_moments([seen, new]))
 
-    @property
-    def _treats_targets_alike(self) -> bool:
-        """Whether more targets can be fitted at once, each as it would be alone."""
-        return np.ndim(self.alpha) == 0
+    def __sktrack_rotated_scores__(self, X: Signals, y: Signals, **test: Any) -> Array | None:
+        """Answer the shortcut that ``stats.tracking_permutation_test`` asks for, or decline."""
+        from ._rotated import rotated_scores  # which imports this module
+
+        # An array of alphas belongs to certain targets, and a subclass may fit in its own way.
+        if np.ndim(self.alpha) > 0 or type(self) is not LaggedRidgeTRF:
+            return None
+        return rotated_scores(self, X, y, **test)
+
+    def _sum_moments(
+        self, X: Signals, y: Signals, sample_weight: Any, *, reset: bool
+    ) -> LaggedMoments:
+        """Check trials or their summaries, and return the moments of the training rows."""
+        if holds_summaries(X):
+            study = Study.checked(self, X, y, self.direction, reset=reset).weighted(sample_weight)
+            lags = self._check_lags(study.source)
+            return study.moments(lags, complete_rows=self.padding == "valid")
+        source, target = check_paired(self, X, y, reset=reset)
+        source, target, weights = weigh_samples(source, target, sample_weight)
+        lags = self._check_lags(source)
+        data = Stretches(source, target, weights)
+        return data.moments(lags, self._training_rows(data, lags))
 
     def _fit_moments(self, moments: LaggedMoments) -> Self:
         if np.ndim(self.alpha) == 2:  # with an alpha per feature, each is a group of its own

@@ -1,9 +1,14 @@
 """Timing, memory and the table that every benchmark reports to."""
 
+import io
 import os
+import pickle
+import subprocess
 import sys
+import tempfile
 import threading
 import time
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,6 +64,40 @@ def extra_memory(function, workers=False):
         done.set()
         watcher.join()
     return elapsed, peak - before
+
+
+def in_release(function, commit="eda88ec"):
+    """Return what a function of a benchmark module gives with the sktrack of an earlier commit."""
+    root = Path(__file__).parents[2]
+    command = ["git", "archive", "--format=zip", commit, "sktrack"]
+    archive = subprocess.check_output(command, cwd=root)
+    module = sys.modules[function.__module__].__spec__.name
+    with tempfile.TemporaryDirectory() as folder:
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        script = (
+            f"import pickle, sktrack, sys; sys.path.insert(0, {str(root)!r}); "
+            f"from {module} import {function.__name__} as job; "
+            "open('result', 'wb').write(pickle.dumps(job()))"
+        )
+        environment = os.environ | {"PYTHONPATH": folder, "SKTRACK_DATA": str(DATA.resolve())}
+        subprocess.run([sys.executable, "-c", script], cwd=folder, env=environment, check=True)
+        return pickle.loads(Path(folder, "result").read_bytes())
+
+
+def timed(function):
+    """Call once. Return the wall time and the result."""
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def equal_row(job, found, expected, at_most):
+    """Report the largest difference between two arrays of results."""
+    difference = abs(found - expected).max()
+    target = f"at most {at_most:g}"
+    return Row(
+        f"{job}: largest difference", "", "", f"{difference:.1g}", target, difference <= at_most
+    )
 
 
 def duration(value):

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
@@ -9,6 +12,7 @@ from sktrack import LaggedRidgeTRF, LaggedRidgeTRFCV
 from sktrack.datasets import make_tracking
 from sktrack.model_selection import StimulusDisjointSplit
 from sktrack.stats import tracking_permutation_test
+from sktrack.trf import _rotated
 
 DECODER = LaggedRidgeTRF(0, 0.25, 32, direction="backward")
 ENCODER = LaggedRidgeTRF(0, 0.25, 32)
@@ -30,6 +34,35 @@ def test_decoding_side_by_side_equals_one_refit_each(null):
     assert_allclose(fast.null, slow.null, atol=1e-10)
     assert fast.score == pytest.approx(cross_val_score(DECODER, eeg, envelope, cv=2).mean())
     assert fast.pvalue == slow.pvalue == 1 / 13
+
+
+@pytest.mark.filterwarnings("ignore::sktrack.exceptions.SktrackWarning")
+@settings(max_examples=20)
+@given(
+    null=st.sampled_from(["shift", "mismatch"]),
+    marked=st.booleans(),
+    tmin=st.sampled_from([-0.2, 0.0, 0.1]),
+    span=st.sampled_from([0.0, 0.1, 0.3]),
+    padding=st.sampled_from(["mean", "zero", "valid"]),
+    metric=st.sampled_from(["pearson", "spearman"]),
+    fit_intercept=st.booleans(),
+    standardize=st.booleans(),
+)
+def test_all_rotations_at_once_equal_refits(null, marked, tmin, span, **params):
+    rng = np.random.default_rng(0)
+    lengths = [150, 64, 200, 170]
+    eeg = [np.ma.array(2 + rng.normal(size=(3, n))) for n in lengths]
+    speech = [50 + rng.normal(size=(2, n)) for n in lengths]
+    speech[1][1] = 0  # a feature that one stimulus lacks
+    if marked:
+        eeg[0][1, [3, 40, 41, 45]] = eeg[2][0, 100:130] = np.ma.masked
+    decoder = clone(DECODER).set_params(tmin=tmin, tmax=tmin + span, **params)
+    options = {"null": null, "n_permutations": 4, "cv": 2, "random_state": 0}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_rotated, "_MOST_VALUES", 2000)
+        fast = tracking_permutation_test(decoder, eeg, speech, **options)
+    slow = tracking_permutation_test(make_pipeline(decoder), eeg, speech, **options)
+    assert_allclose([fast.score, *fast.null], [slow.score, *slow.null], rtol=0, atol=1e-9)
 
 
 def test_forward_continuous_and_prefit():
