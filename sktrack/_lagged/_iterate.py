@@ -28,7 +28,9 @@ from ._penalty import Penalty
 #: it, and a score is several times as exact as they are.
 TOLERANCE = 1e-10
 FOLD_TOLERANCE = 1e-8
-_USUAL_STEPS = 30
+# Iteration usually takes about the first number of steps, and is given at least the second.
+_USUAL_STEPS = 20
+_FEWEST_ALLOWED = 40
 # Under a smaller share of the variance than this, alpha does not keep a system from being singular.
 _SMALLEST_ALPHA = 1e-9
 
@@ -68,11 +70,11 @@ class Costs:
         return cls(factoring, preparing, step)
 
     def steps(self, n_systems: int = 1) -> int:
-        """Return how many steps cost as much as factoring; 0 if the usual number costs more."""
+        """Return how many steps to allow; 0 if the usual number costs more than factoring."""
         steps = int((self.factoring - self.preparing / n_systems) / self.step)
         if steps < _USUAL_STEPS:
             return 0
-        return steps
+        return max(steps, _FEWEST_ALLOWED)
 
 
 def solve_spectrally(

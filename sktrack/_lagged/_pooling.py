@@ -32,8 +32,9 @@ def pool_moments(parts: Sequence[LaggedMoments], weights: Array | None = None) -
     y_shift, y_steps = _common_shift([part.y_shift for part in parts], n_rows)
     products = _pool_products(parts, weights, x_steps, y_steps)
     edges, signs = _pool_edges(parts, weights, x_steps)
-    x_sum = weights @ np.array([part.x_sum for part in parts]) + n_rows @ x_steps
-    y_sum = weights @ np.array([part.y_sum for part in parts]) + n_rows @ y_steps
+    # The steps add up to nothing. Their rounding would turn edges of zeros into ones that count.
+    x_sum = weights @ np.array([part.x_sum for part in parts])
+    y_sum = weights @ np.array([part.y_sum for part in parts])
     return LaggedMoments(
         parts[0].lags, x_shift, y_shift, products, x_sum, y_sum, n_rows.sum(), edges, signs
     )

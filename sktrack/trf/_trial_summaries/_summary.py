@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from ..._core import Array, Summary
 from ..._input import Channels, Flags, Trials, channel_difference
 from ..._lagged import LaggedMoments, Lags, pick_moments
