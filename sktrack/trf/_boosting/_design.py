@@ -198,5 +198,6 @@ def _columns(
     for signal in signals:
         np.maximum(size, np.convolve(np.abs(signal), window), out=size)
     span = n_lags + n_basis - 1
-    reach = ndimage.maximum_filter1d(size, span, origin=-(span // 2)) * (1 + 1e-9)
+    reach = ndimage.maximum_filter1d(size, span, origin=-(span // 2))
+    reach = (reach * (1 + 1e-6)).astype(np.float32)
     return Columns(signals, smoothed, reach, owner, offset, width, whole, taps, weights)

@@ -1,7 +1,9 @@
 """The cross-validated runs of boosting, over targets that stream in blocks."""
 
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import Self
+from itertools import product
+from typing import Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -10,7 +12,7 @@ from ..._core import Array, parallel_map
 from ..._input import Trials
 from .._held_out import pooled_scores
 from ._design import Design
-from ._search import prediction_sums, search_l1, search_l2
+from ._search import Scratch, new_scratch, prediction_sums, search_l1, search_l2
 
 _BLOCK_TARGETS = 16
 _BLOCK_VALUES = 2**23
@@ -36,7 +38,8 @@ class Runs:
     def of(cls, design: Design, delta: float, selective: int, test: bool) -> Self:
         """Prepare what all targets share."""
         size = len(design.columns.owner) if design.error == "l2" else 0
-        grams, sums = np.empty((len(design.parts), size, size)), np.empty((len(design.parts), size))
+        grams = np.empty((len(design.parts), size, size))
+        sums = np.empty((len(design.parts), size))
         if design.error == "l2":
             for part, moments in enumerate(design.moments(None)):
                 plain = moments.equations(centre=False).covariance.dense()
@@ -54,25 +57,49 @@ class Runs:
         shape = len(plain), len(design.lags), -1, len(targets)
         return np.reshape(plain, shape).transpose(3, 0, 2, 1).copy()
 
-    def weights(self, target: Array, cross: Array, fold: int) -> Array:
-        """Return the mean weights of a fold's runs."""
+    def weights(
+        self, target: Array, cross: Array, folds: list[int], scratch: Scratch
+    ) -> list[Array]:
+        """Return the mean weights of the runs of each fold."""
         parts = range(len(self.design.parts))
-        counts = [
-            self._search(target, cross, [p for p in parts if p not in (fold, held)], held)
-            for held in parts
-            if (held != fold) == self.test
-        ]
-        return np.mean(counts, axis=0) * self.delta
+        # The run that tests on a and validates on b trains on the same parts as its reverse.
+        by_training = defaultdict(list)
+        for fold in folds:
+            validating = [part for part in parts if part != fold] if self.test else [fold]
+            for held in validating:
+                training = tuple(part for part in parts if part not in (fold, held))
+                by_training[training].append((fold, held))
 
-    def _search(self, target: Array, cross: Array, training: list[int], held: int) -> Array:
-        columns, parts = self.design.columns, self.design.parts
-        rows, settings = np.concatenate([parts[p] for p in training]), (self.delta, self.selective)
+        counts = defaultdict(list)
+        for training, runs in by_training.items():
+            validating = [held for _, held in runs]
+            found = self._search(target, cross, list(training), validating, scratch)
+            for (fold, _), own in zip(runs, found, strict=True):
+                counts[fold].append(own)
+        return [np.mean(counts[fold], axis=0) * self.delta for fold in folds]
+
+    def _search(
+        self,
+        target: Array,
+        cross: Array,
+        training: list[int],
+        validating: list[int],
+        scratch: Scratch,
+    ) -> Any:
+        """Return the steps on each column, of one run for each validation part."""
+        columns = self.design.columns
+        parts = self.design.parts
+        settings = self.delta, self.selective
         if self.design.error == "l1":
+            rows = np.concatenate([parts[part] for part in training])
             start = cross[training].sum(axis=0)
-            return search_l1(columns, target, start, rows, parts[held], *settings)
-        return search_l2(
-            self.grams, cross, np.array(training), held, len(target), columns.owner, *settings
-        )
+            held = [parts[part] for part in validating]
+            # Tuples of one length spare numba a second compilation.
+            pair = held[0], held[-1]
+            found = search_l1(columns, target, start, rows, pair, len(held), *settings, scratch)
+            return found[: len(held)]
+        shared = self.grams, cross, np.array(training)
+        return [search_l2(*shared, k, len(target), columns.owner, *settings) for k in validating]
 
     def held_out(self, target: Array, cross: Array, fold: int, weights: Array) -> Array:
         """Sum a fold's prediction, its square and its product with the target, over its part."""
@@ -95,15 +122,18 @@ class Boosted:
 
 def boost(runs: Runs, target: Trials, n_jobs: int | None, verbose: bool) -> Boosted:
     """Do all runs of all targets."""
-    design, n_targets, n_folds = runs.design, target.n_channels, len(runs.design.parts)
+    design = runs.design
+    n_targets = target.n_channels
+    n_folds = len(design.parts)
     n_rows = target.lengths.sum()
     size = int(np.clip(_BLOCK_VALUES // n_rows, 1, _BLOCK_TARGETS))
     blocks = [slice(start, start + size) for start in range(0, n_targets, size)]
     # With few targets, as in a backward model, only the folds can keep the workers busy.
-    idle = design.error == "l1" and len(blocks) < effective_n_jobs(n_jobs)
-    groups = [[fold] for fold in range(n_folds)] if idle else [list(range(n_folds))]
-    jobs = [(block, folds) for block in blocks for folds in groups]
-    tasks = ((runs, [trial[block] for trial in target], folds) for block, folds in jobs)
+    groups = [list(range(n_folds))]
+    if design.error == "l1" and len(blocks) < effective_n_jobs(n_jobs):
+        groups = [[fold] for fold in range(n_folds)]
+    jobs = list(product(blocks, groups))
+    tasks = ((runs, _channels_of(target, block), folds) for block, folds in jobs)
     results = parallel_map(
         _boost_block,
         tasks,
@@ -113,16 +143,22 @@ def boost(runs: Runs, target: Trials, n_jobs: int | None, verbose: bool) -> Boos
         total=len(jobs),
         label="Boosting",
     )
-    weights, sums = np.zeros((n_targets, len(design.columns.owner))), np.zeros((n_targets, 3))
+    weights = np.zeros((n_targets, len(design.columns.owner)))
+    sums = np.zeros((n_targets, 3))
     moments = np.empty((3, n_targets))
-    for (block, _), (new_weights, new_sums, moments[:, block]) in zip(jobs, results, strict=True):
+    for (block, _), (new_weights, new_sums, new_moments) in zip(jobs, results, strict=True):
         weights[block] += new_weights / n_folds
         sums[block] += new_sums
+        moments[:, block] = new_moments
     mean, scale, power = moments
     kernels = design.lags.to_kernels(design.basis.T @ weights.T)
     kernels *= scale[:, None, None] / np.where(design.scale > 0, design.scale, 1)[:, None]
     intercept = mean - kernels.sum(axis=2) @ design.mean
     return Boosted(kernels, intercept, *pooled_scores(np.vstack([sums.T, power]), n_rows))
+
+
+def _channels_of(target: Trials, block: slice) -> list[Array]:
+    return [trial[block] for trial in target]
 
 
 def _boost_block(runs: Runs, trials: list[Array], folds: list[int]) -> tuple[Array, Array, Array]:
@@ -131,11 +167,13 @@ def _boost_block(runs: Runs, trials: list[Array], folds: list[int]) -> tuple[Arr
         array.flags.writeable = False
     targets, mean, scale = runs.design.standardise(trials)
     weights = np.zeros((len(targets), len(runs.design.columns.owner)))
-    sums, crosses = np.zeros((len(targets), 3)), runs.cross(targets)
+    sums = np.zeros((len(targets), 3))
+    crosses = runs.cross(targets)
+    scratch = new_scratch(targets.shape[1])
     for index in np.flatnonzero(scale) if weights.size else ():
-        target, cross = targets[index], crosses[index]
-        for fold in folds:
-            found = runs.weights(target, cross, fold)
+        target = targets[index]
+        cross = crosses[index]
+        for fold, found in zip(folds, runs.weights(target, cross, folds, scratch), strict=True):
             weights[index] += found
             if runs.test:
                 sums[index] += runs.held_out(target, cross, fold, found)
