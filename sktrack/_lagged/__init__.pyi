@@ -10,6 +10,7 @@ from ._moments import NormalEquations as NormalEquations
 from ._outputs import OutputMoments as OutputMoments
 from ._outputs import output_moments as output_moments
 from ._penalty import Penalty as Penalty
+from ._pooling import as_targets as as_targets
 from ._pooling import narrow_moments as narrow_moments
 from ._pooling import pick_moments as pick_moments
 from ._pooling import pool_moments as pool_moments

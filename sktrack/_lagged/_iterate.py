@@ -9,6 +9,9 @@ To solve ``A w = b`` with ``A = X'X + P``, start from ``w = 0`` and ``r = b``, a
 
 ``X'X`` is nearly block Toeplitz, so M inverts its cross-spectrum, one frequency at a time (Chan and
 Ng, 1996). A step then costs two convolutions over the lags. b and w are (n_columns, n_targets).
+
+This solver is for a few large systems. The multi-decoder SRT solves thousands of tiny ones, where
+the cost of Python would outweigh the arithmetic, and so has a compiled loop of its own.
 """
 
 from collections.abc import Sequence

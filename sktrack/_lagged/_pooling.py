@@ -17,6 +17,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from .._core import Array, serial_blas
+from ._covariance import LaggedCovariance
 from ._edges import compress_edges
 from ._lags import Lags
 from ._moments import LaggedMoments
@@ -126,3 +127,24 @@ def pick_moments(
         y_sum=moments.y_sum[targets],
         edges=moments.edges.take(right, axis=2),
     )
+
+
+def as_targets(
+    moments: LaggedMoments, features: Sequence[int], targets: Sequence[int]
+) -> LaggedMoments:
+    """Keep some features, and make the targets of others. The offsets must include 0."""
+    targets = list(targets)
+    n_lags, width = moments.products.shape[1:]
+    # With the flag as one more feature, the products with the targets are columns of X'X.
+    no_terms = np.empty((0, n_lags * width))
+    gram = LaggedCovariance(
+        moments.products[:width], moments.edges, moments.edge_signs, no_terms, np.empty(0)
+    )
+    chosen = np.zeros((n_lags, width, len(targets)))
+    chosen[-moments.lags.first, targets, np.arange(len(targets))] = 1
+    with_targets = (gram @ chosen.reshape(gram.size, -1)).T.reshape(-1, n_lags, width)
+    products = np.concatenate([moments.products[:width], with_targets, moments.products[-1:]])
+    both = replace(
+        moments, products=products, y_shift=moments.x_shift[targets], y_sum=moments.x_sum[targets]
+    )
+    return pick_moments(both, features, range(len(targets)))

@@ -15,7 +15,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from sktrack import LaggedCCA, LaggedRidgeTRF, TrialScaler
+from sktrack import LaggedCCA, LaggedMatchedFilter, LaggedRidgeTRF, LaggedRidgeTRFCV, TrialScaler
 from sktrack.exceptions import DataQualityWarning, ValidityWarning
 from sktrack.metrics import (
     CorrelationScorer,
@@ -119,6 +119,72 @@ def test_a_cca_on_summaries_equals_that_on_trials(window, marks, weights, shrink
     assert_same_model(found, expected, ["x_weights_", "y_weights_", "patterns_", "x_mean_"])
     score = found.score(summaries, sample_weight=weights)
     assert score == pytest.approx(expected.score(X, y, weights), abs=1e-9)
+
+
+@ignore_advice
+@settings(max_examples=15)
+@given(
+    marks=marks,
+    weights=weights,
+    groups=st.sampled_from([None, [0, 1, 1, 2]]),
+    direction=st.sampled_from(["forward", "backward"]),
+    padding=st.sampled_from(["mean", "zero", "valid"]),
+    alpha_per_target=st.booleans(),
+    banded=st.booleans(),
+)
+def test_a_search_on_summaries_equals_that_on_trials(marks, weights, groups, banded, **params):
+    X, y = with_marks(*study(), marks)
+    if params["direction"] == "forward":
+        X, y = y, X
+        params["feature_groups"] = ["a", "b"] if banded else None
+    widest = LaggedRidgeTRFCV(-0.03, 0.08, direction=params["direction"])
+    summaries = summarize_trials(widest, X, y)
+    expected = LaggedRidgeTRFCV(0.01, 0.06, alphas=[1, 300, 1e4], **params)
+    expected.fit(X, y, groups, weights)
+    found = clone(expected).fit(summaries, groups=groups, sample_weight=weights)
+    assert_same_model(found, expected, ["cv_scores_", "alpha_", "coef_", "intercept_"])
+    assert found.score(summaries) == pytest.approx(expected.score(X, y), abs=1e-9)
+
+
+@ignore_advice
+@settings(max_examples=15)
+@given(window=windows, marks=marks, weights=weights, groups=st.sampled_from([None, [0, 1, 1, 0]]))
+def test_a_matched_filter_on_summaries_equals_that_on_trials(window, marks, weights, groups):
+    X, y = with_marks(*study(), marks)
+    first, low, high, last = np.array(window) / SFREQ
+    summaries = summarize_trials(LaggedMatchedFilter(first, last, robust=False), X, y)
+    expected = LaggedMatchedFilter(low, high, n_components=2, robust=False)
+    expected.fit(X, y, groups, weights)
+    found = clone(expected).fit(summaries, groups=groups, sample_weight=weights)
+    assert_same_model(found, expected, ["x_weights_", "y_weights_", "patterns_", "correlations_"])
+    assert found.score(summaries) == pytest.approx(expected.score(X, y), abs=1e-9)
+
+
+def test_a_matched_filter_still_notices_crosstalk_and_its_training_data(dtu):
+    eeg, envelope = dtu.eeg[:3, ::4].copy(), dtu.envelope[:3]
+    model = LaggedMatchedFilter(sfreq=64, robust=False)
+    model.fit(summarize_trials(model, eeg[:2], envelope[:2]))
+    with pytest.warns(ValidityWarning, match="fitted to EEG in trial 0 of X"):
+        model.gain(eeg[1:], envelope[1:])
+    eeg[1:, :3] += 0.3 * envelope[1:]
+    with pytest.warns(DataQualityWarning, match="Trial 1 of X follows .* holds for trial 2"):
+        summarize_trials(model, eeg, envelope)
+
+
+@ignore_advice
+def test_a_robust_matched_filter_asks_for_samples():
+    eeg, speech = study()
+    robust = LaggedMatchedFilter(0, 0.05, SFREQ)
+    plain = clone(robust).set_params(robust=False)
+    summaries = summarize_trials(plain, eeg, speech)
+    for use in (robust.fit, robust.fit(eeg, speech).score):
+        with pytest.raises(ValueError, match="needs the samples .* Set robust=False"):
+            use(summaries)
+        robust.fit(eeg, speech)
+    with pytest.raises(ValueError, match="Set robust=False"):
+        summarize_trials(robust, eeg, speech)
+    with pytest.raises(TypeError, match="needs their samples"):
+        plain.fit(summaries).gain(summaries, speech)
 
 
 @ignore_advice
@@ -299,6 +365,7 @@ def test_a_change_since_fit_is_noticed_in_score(n_times):
         (lambda model, S: model.set_params(tmin=-0.01).fit(S), "smallest tmin"),
         (lambda model, S: model.set_params(sfreq=50).fit(S), "sampled at 100 Hz"),
         (lambda model, S: model.set_params(direction="forward").fit(S), "for a backward TRF"),
+        (lambda model, S: LaggedRidgeTRFCV(0, 0, direction="backward").fit(S[:1]), "within a"),
         (lambda model, S: LaggedCCA(0, 0.05).fit(S), "Call summarize_trials with this"),
     ],
 )

@@ -16,8 +16,10 @@ from ..._input import (
     LONG_SECONDS,
     Blocks,
     ChannelLevels,
+    LagProfile,
     Survey,
     Trials,
+    crosstalk_fault,
     find_faults,
     list_some,
 )
@@ -55,6 +57,15 @@ class Inspection:
             speech_blocks=speech_blocks,
             faults={fault.kind: fault.message for fault in faults},
         )
+
+    def with_crosstalk(self, eeg: Trials, speech: Trials, index: int, longest_lag: float) -> Self:
+        """Also look whether the trial's EEG holds the sound itself."""
+        # The shorter a model's lags, the more finely must a leak be told from a response.
+        profile = LagProfile.of(eeg, speech, min(1 / 64, longest_lag / 16))
+        fault = crosstalk_fault(profile, f"Trial {index} of {eeg.name}")
+        if fault is None:
+            return self
+        return replace(self, faults=self.faults | {fault.kind: fault.message})
 
     def in_order(self, brain_order: list[int] | None) -> Self:
         """Reorder the channels of the brain signal's blocks."""

@@ -93,6 +93,19 @@ class Study:
             "smallest tmin and the largest tmax that you will try."
         )
 
+    def hashes(self) -> list[Array]:
+        """Return those of the trials that count, for a matched filter."""
+        found = []
+        for summary, weight in zip(self.summaries, self.weights, strict=True):
+            if summary.hashes is None:
+                raise ValueError(
+                    "X holds summaries for LaggedCCA, but this needs those for "
+                    "LaggedMatchedFilter. Call summarize_trials with this estimator."
+                )
+            if weight:
+                found.append(summary.hashes)
+        return found
+
     def pooled(self) -> LaggedMoments:
         """Return the weighted moments of all unmarked rows, at the summarised lags."""
         parts = []

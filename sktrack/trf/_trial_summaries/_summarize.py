@@ -21,6 +21,8 @@ from ..._input import (
     object_array,
     resolve_sfreq,
 )
+from .._matched._estimator import LaggedMatchedFilter
+from .._matched._seen import remember
 from .._paired import PairedFilters
 from .._ridge import BaseRidgeTRF
 from ._one_pass import paired_runs, stretch_ends, trf_runs
@@ -91,6 +93,8 @@ def summarize_trials(
             "inside, with the widest lags. Of a pipeline, apply the other steps first."
         )
     model = clone(estimator)
+    if isinstance(model, LaggedMatchedFilter):
+        model._refuse_robust_summaries()
     tasks = ((model, index, *pair) for index, pair in enumerate(_pairs(X, y)))
     total = len(X) if isinstance(X, Sequence | np.ndarray) else None
     results: list[_Result] = []
@@ -194,7 +198,6 @@ def _summarize(model: Any, index: int, x: Any, y: Any) -> _Result:
             raise
         raise type(error)(message) from None
 
-    hashes = np.empty(0, np.uint64)
     if isinstance(model, PairedFilters):
         kind = "paired"
         runs = paired_runs(source, target, lags)
@@ -207,6 +210,11 @@ def _summarize(model: Any, index: int, x: Any, y: Any) -> _Result:
         inspection = Inspection.of(target, source, index)
     else:
         inspection = Inspection.of(source, target, index)
+    hashes = None
+    if isinstance(model, LaggedMatchedFilter):
+        hashes = remember(source)
+        longest_lag = max(abs(model.tmin), abs(model.tmax))
+        inspection = inspection.with_crosstalk(source, target, index, longest_lag)
     x_outline = Outline.of(source)
     y_outline = Outline.of(target)
     summary = TrialSummary(

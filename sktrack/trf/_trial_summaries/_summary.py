@@ -81,8 +81,8 @@ class TrialSummary(Summary):
     runs: list[Run]
     ends: list[Ends]
     glance: Glance
-    #: Hashes by which a matched filter recognises its training data.
-    hashes: Array
+    #: Hashes by which a matched filter recognises its training data. None for other models.
+    hashes: Array | None
 
     def __repr__(self) -> str:
         return (
