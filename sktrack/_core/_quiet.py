@@ -64,13 +64,15 @@ def quiet_mne() -> Iterator[None]:
 
 
 @contextmanager
-def ignoring_warnings(message: str = "", *, module: str = "") -> Iterator[None]:
-    """Ignore the warnings whose message and module start as these regular expressions do.
+def ignoring_warnings(
+    message: str = "", *, category: type[Warning] = Warning, module: str = ""
+) -> Iterator[None]:
+    """Ignore the warnings of a class whose message and module start as these patterns do.
 
     One filter is added and taken out again, which threads can do in any order.
     """
     filters: Any = warnings.filters
-    entry = ("ignore", re.compile(message), Warning, re.compile(module), 0)
+    entry = ("ignore", re.compile(message), category, re.compile(module), 0)
     filters.insert(0, entry)
     try:
         yield

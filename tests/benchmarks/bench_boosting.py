@@ -6,7 +6,7 @@ from scipy import signal
 from sktrack import BoostingTRF, TrialScaler
 from sktrack.datasets import load_dtu, make_priming_cohort
 
-from .harness import DATA, Row, main, memory_row, seconds, speed_row
+from .harness import DATA, Row, equal_row, in_release, main, memory_row, seconds, speed_row, timed
 
 
 def reference():
@@ -64,7 +64,23 @@ def source_space():
         yield memory_row(job, lambda model=model: model.fit(X, y), under_gb=2)
 
 
-JOBS = [reference, source_space]
+def some_dipoles():
+    """A fifth of those dipoles. Each is boosted by itself, so the time is in proportion."""
+    X, y = simulate_dipoles(600)
+    model = BoostingTRF(-0.2, 0.8, 100, n_jobs=2).fit(X, y[:, :1])  # compiles
+    elapsed, _ = timed(lambda: model.fit(X, y))
+    return elapsed, model.coef_
+
+
+def beside_release():
+    job = "Boosting (l1), 600 of those dipoles"
+    elapsed, kernels = some_dipoles()
+    before, expected = in_release(some_dipoles)
+    yield speed_row(job, elapsed, {"commit eda88ec": before}, 2)
+    yield equal_row(job, kernels, expected, 1e-12)
+
+
+JOBS = [reference, source_space, beside_release]
 
 if __name__ == "__main__":
     main(*JOBS)
