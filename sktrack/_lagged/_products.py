@@ -15,7 +15,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -34,6 +34,7 @@ _CHUNK_ROWS = 4096
 _BLOCK_ROWS = 256
 _VALUES_PER_THREAD = 250_000
 _MOST_THREADS = 8
+_FEW_PAIRS = 32
 # So many complex sums stay in the processor's cache, and from so many on their memory matters.
 _CACHED_SUMS = 2**15
 _MANY_SUMS = 2**23
@@ -196,8 +197,11 @@ class _CrossSpectra:
         self._hop = self._n_fft - self._reach
         # Each flush passes over all the sums, so wide data bring more blocks to it.
         n_blocks = max(16, _CHUNK_ROWS // self._hop, min(width // 4, 128))
-        self._left = np.zeros((n_blocks * self._hop, n_left))
-        self._right = np.zeros((n_blocks * self._hop + self._reach, width))
+        # A few channels are filled and transformed faster if each lies in one piece.
+        self._by_channel = n_left * width <= _FEW_PAIRS
+        order: Any = "F" if self._by_channel else "C"
+        self._left = np.zeros((n_blocks * self._hop, n_left), order=order)
+        self._right = np.zeros((n_blocks * self._hop + self._reach, width), order=order)
         self._n_filled = 0
         self._total = np.zeros((self._n_fft // 2 + 1, n_left, width), complex)
 
@@ -228,19 +232,36 @@ class _CrossSpectra:
         n_blocks = math.ceil((self._n_filled - self._reach) / hop)
         self._left[self._n_filled : n_blocks * hop] = 0
 
-        blocks = self._left[: n_blocks * hop].reshape(n_blocks, hop, -1).transpose(1, 0, 2)
-        left = fft.rfft(blocks, self._n_fft, axis=0)
+        # The blocks are (n_blocks, n_channels, n_samples).
+        left = self._left[: n_blocks * hop].reshape(n_blocks, hop, -1).transpose(0, 2, 1)
+        right = sliding_window_view(self._right, self._n_fft, axis=0)[::hop][:n_blocks]
+        if self._by_channel:
+            self._add_by_channel(left, right)
+        else:
+            self._add_by_frequency(left, right)
+        self._right[:] = 0
+        self._n_filled = 0
+
+    def _add_by_frequency(self, left: Array, right: Array) -> None:
+        """Sum over the blocks by one matrix product for each frequency."""
+        left = fft.rfft(left.transpose(2, 0, 1), self._n_fft, axis=0)
         np.conjugate(left, out=left)
         left = left.transpose(0, 2, 1)  # (n_freqs, n_left, n_blocks)
-        blocks = sliding_window_view(self._right, self._n_fft, axis=0)[::hop][:n_blocks]
-        right = fft.rfft(blocks.transpose(2, 0, 1), axis=0)  # (n_freqs, n_blocks, width)
-
+        right = fft.rfft(right.transpose(2, 0, 1), axis=0)  # (n_freqs, n_blocks, width)
         step = max(1, _CACHED_SUMS // self._total[0].size)
         for start in range(0, len(self._total), step):
             band = slice(start, start + step)
             self._total[band] += left[band] @ right[band]
-        self._right[:] = 0
-        self._n_filled = 0
+
+    def _add_by_channel(self, left: Array, right: Array) -> None:
+        """Sum pair by pair, without the channels of zeros, as the flag is within a long trial."""
+        right_spectra = {}
+        for b in np.flatnonzero(self._right.any(axis=0)):
+            right_spectra[b] = fft.rfft(right[:, b])
+        for a in np.flatnonzero(self._left.any(axis=0)):
+            spectra = fft.rfft(left[:, a], self._n_fft).conj()
+            for b, others in right_spectra.items():
+                self._total[:, a, b] += (spectra * others).sum(axis=0)
 
 
 def _share_out(segments: Sequence[Segment], count: int) -> list[list[Segment]]:
