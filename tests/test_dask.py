@@ -16,6 +16,7 @@ from sktrack._core import _parallel, serial_blas
 from sktrack.datasets import make_srt_cohort, make_tracking
 from sktrack.intelligibility import evaluate_srt
 from sktrack.match_mismatch import compare_features
+from sktrack.trf import summarize_trials
 
 DATA = make_tracking(6, 2, 8, n_channels=4, sfreq=32, snr=0, random_state=0)
 
@@ -43,6 +44,11 @@ def folds(n_jobs):
     decoder = LaggedRidgeTRF(0, 0.3, 32, direction="backward")
     options = {"groups": DATA.subject, "cv": LeaveOneGroupOut(), "n_jobs": n_jobs}
     return cross_val_score(decoder, list(DATA.eeg), list(DATA.envelope), **options)
+
+
+def summaries(n_jobs):
+    decoder = LaggedRidgeTRF(0, 0.3, 32, direction="backward")
+    return decoder.fit(summarize_trials(decoder, DATA.eeg, DATA.envelope, n_jobs=n_jobs)).coef_
 
 
 def dipoles(n_jobs):
@@ -99,9 +105,10 @@ def threads_available():
         return count
 
 
-def test_workers_start_no_threads_of_their_own(client):
+def test_workers_start_no_threads_of_their_own_and_summarise_trials(client):
     with joblib.parallel_config(backend="dask"):
         assert set(_parallel.parallel_map(threads_available, [()] * 4, n_jobs=-1)) == {1}
+        assert_allclose(summaries(-1), summaries(None), rtol=1e-12)
 
 
 def test_a_task_does_not_grow_with_the_cohort(monkeypatch):

@@ -79,6 +79,7 @@ def tracking_permutation_test(
     get the same shift or the same replacement. Whatever trials have in common without following
     the sound is then as strong in the null as in the data. The whole cross-validation is run again
     for each permutation, because folds share training data and their scores are not independent.
+    A backward ``LaggedRidgeTRF`` on trials does that for all permutations at once.
 
     Parameters
     ----------

@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from sklearn.utils.metadata_routing import WARN
 
 from .._core import (
     Array,
@@ -88,7 +89,7 @@ class LaggedCCA(PairedFilters):
     True
     """
 
-    __metadata_request__fit: ClassVar = {"sample_weight": False}
+    __metadata_request__fit: ClassVar = {"sample_weight": WARN}
 
     def __init__(
         self,

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from sklearn.utils.metadata_routing import WARN
 
 from .._core import METRICS, Array, Segment, Signals, check_memory, check_option, holds_summaries
 from .._input import Trials, check_paired, forget_fit, weigh_samples
@@ -44,8 +45,8 @@ class BaseRidgeTRF(BaseTRF):
     metric: str
     standardize: bool
 
-    # Routed weights that only the score has asked for are no error.
-    __metadata_request__fit: ClassVar = {"sample_weight": False}
+    # Routed weights that only the score has asked for are no error, but are not dropped in silence.
+    __metadata_request__fit: ClassVar = {"sample_weight": WARN}
 
     def _check_lags(self, source: Trials) -> Lags:
         """Check the parameters, and the lags against the data."""
@@ -202,7 +203,7 @@ class LaggedRidgeTRF(BaseRidgeTRF):
 
     # Only partial_fit needs these, and they hold samples of the training data.
     _not_saved = ("_moments",)
-    __metadata_request__partial_fit: ClassVar = {"sample_weight": False}
+    __metadata_request__partial_fit: ClassVar = {"sample_weight": WARN}
 
     def __init__(
         self,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
+from sklearn.utils.metadata_routing import WARN
 from sklearn.utils.validation import check_is_fitted
 
 from ..._core import Signals, check_count, check_memory, check_number, check_option, warn
@@ -108,7 +109,7 @@ class BoostingTRF(BaseTRF):
     array([0.7])
     """
 
-    __metadata_request__fit: ClassVar = {"sample_weight": False}
+    __metadata_request__fit: ClassVar = {"sample_weight": WARN}
 
     def __init__(
         self,

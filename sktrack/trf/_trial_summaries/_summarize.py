@@ -66,7 +66,7 @@ def summarize_trials(
     -----
     A summary does not grow with its trial. For a TRF it is about as large as ``n_lags`` times
     ``n_features`` samples of ``X`` and ``y``: for a decoder of 64 channels and 33 lags, 1.2 MB or
-    35 s at 64 Hz. So summaries pay if trials are longer than that, and are fitted several times.
+    36 s at 64 Hz. So summaries pay if trials are longer than that, and are fitted several times.
     A trial with seams has one such set of moments for each run.
 
     Faults in the signals draw their warnings here, once. ``score`` still warns of a channel or an
