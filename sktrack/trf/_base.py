@@ -98,8 +98,6 @@ class BaseTRF(ResponseMixin, RegressorMixin, BaseEstimator):
         source, target = check_paired(self, X, y, reset=False)
         return target, self._predictions(source.alone())
 
-    _predict_beside = predict_beside
-
     def _predictions(self, source: Trials) -> Iterator[Array]:
         backward = self.direction == "backward"
         lags = Lags.at_times(self.times_, self.sfreq_, source.n_channels, backward=backward)

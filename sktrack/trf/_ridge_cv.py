@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._core import Array, Signals
+from .._core import Array, Signals, holds_summaries
 from .._input import check_paired, forget_fit, weigh_samples
 from ._alpha_search import alpha_grid, group_features, search_bands, warn_at_edge
 from ._fold_scores import FoldScorer, make_folds
 from ._ridge import BaseRidgeTRF
+from ._trial_summaries._folds import SummaryFoldScorer
+from ._trial_summaries._study import Study
 
 
 class LaggedRidgeTRFCV(BaseRidgeTRF):
@@ -107,14 +109,15 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
         self.verbose = verbose
 
     def fit(
-        self, X: Signals, y: Signals, groups: Array | None = None, sample_weight: Any = None
+        self, X: Signals, y: Signals = None, groups: Array | None = None, sample_weight: Any = None
     ) -> Self:
         """Choose alpha, then fit on all the data.
 
         Parameters
         ----------
         X, y : trials or continuous data
-            As in :meth:`LaggedRidgeTRF.fit`.
+            As in :meth:`LaggedRidgeTRF.fit`. ``X`` may instead hold the summaries of
+            :func:`summarize_trials`, without ``y``.
         groups : array, optional
             A label per trial, or per time point of continuous data, for the splitter.
         sample_weight : array, optional
@@ -167,6 +170,11 @@ class LaggedRidgeTRFCV(BaseRidgeTRF):
 
     def _fold_scorer(self, X: Signals, y: Signals, groups: Any, sample_weight: Any) -> FoldScorer:
         """Check the data, and return what gives the held-out scores of any alphas on them."""
+        if holds_summaries(X):
+            study = Study.checked(self, X, y, self.direction).weighted(sample_weight)
+            lags = self._check_lags(study.source)
+            _, group_of = group_features(self.feature_groups, study.source.n_channels)
+            return SummaryFoldScorer(self, study, lags, self.cv, groups, group_of)
         source, target = check_paired(self, X, y)
         source, target, weights = weigh_samples(source, target, sample_weight)
         lags = self._check_lags(source)
