@@ -27,6 +27,7 @@ def correlate(a: Array, b: Array, metric: str = "pearson", weights: Array | None
     if check_option(metric, "metric", METRICS) == "spearman":
         from scipy.stats import rankdata
 
-        a, b = rankdata(a, axis=-1), rankdata(b, axis=-1)
+        a = rankdata(a, axis=-1)
+        b = rankdata(b, axis=-1)
     r = np.einsum("...t,...t->...", unit_deviations(a, weights), unit_deviations(b, weights))
     return np.clip(r, -1.0, 1.0)

@@ -13,7 +13,8 @@ _CORNERS = {"erb": 24.7 * 9.26449, "greenwood": 165.4 * 0.88, "log": 0.0}
 def space_frequencies(fmin: float, fmax: float, count: int, spacing: str, sfreq: float) -> Array:
     """Return ``count`` frequencies from ``fmin`` to ``fmax``, evenly spaced on a scale."""
     corner = _CORNERS[check_option(spacing, "spacing", _CORNERS)]
-    fmin, fmax = check_number(fmin, "fmin", above=0), check_number(fmax, "fmax", above=0)
+    fmin = check_number(fmin, "fmin", above=0)
+    fmax = check_number(fmax, "fmax", above=0)
     if fmin > fmax or (fmin == fmax and count > 1):
         raise ValueError(f"fmin must be below fmax, but they are {fmin:g} and {fmax:g} Hz.")
     if fmax > sfreq / 2:

@@ -18,16 +18,21 @@ def channel_statistics(
     trials = list(trials)
     # Pieces of a long recording keep the temporary arrays small.
     step = max(1, 2**16 // len(trials[0]))
-    spans = [
-        (k, slice(at, at + step)) for k, t in enumerate(trials) for at in range(0, t.shape[1], step)
-    ]
     shares = None if weights is None else list(weights)
-    count = sum(trial.shape[1] for trial in trials) if shares is None else sum(map(np.sum, shares))
+    count = sum(trial.shape[1] for trial in trials)
+    if shares is not None:
+        count = sum(map(np.sum, shares))
 
     def average(function: Callable[[Array], Array]) -> Array:
-        values = ((function(trials[k][:, span]), k, span) for k, span in spans)
-        sums = (v.sum(axis=1) if shares is None else v @ shares[k][span] for v, k, span in values)
-        return sum(sums, np.zeros(1)) / count
+        total = np.zeros(len(trials[0]))
+        for index, trial in enumerate(trials):
+            for start in range(0, trial.shape[1], step):
+                values = function(trial[:, start : start + step])
+                if shares is None:
+                    total += values.sum(axis=1)
+                else:
+                    total += values @ shares[index][start : start + step]
+        return total / count
 
     origin = trials[0][:, :1].astype(float)
     mean = origin[:, 0] + average(lambda piece: piece - origin)

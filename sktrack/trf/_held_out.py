@@ -1,4 +1,12 @@
-"""Scores of a prediction that is joined from held-out parts."""
+"""Scores of a prediction that is joined from held-out parts.
+
+With p the joined prediction, y the target, and both less the target's mean over all n samples::
+
+    r         = sum(p y) / sqrt((sum(p^2) - sum(p)^2 / n) * sum(y^2))
+    explained = 1 - sum((y - p)^2) / sum(y^2) = (2 sum(p y) - sum(p^2)) / sum(y^2)
+
+These sums add up over the parts, so no prediction is kept. Each has one value per target.
+"""
 
 from dataclasses import replace
 
@@ -18,7 +26,8 @@ def pooled_scores(sums: Array, n_rows: int) -> tuple[Array, Array]:
     total, square, product, power = sums
     norm = np.sqrt((square - total**2 / n_rows).clip(0) * power)
     r = np.divide(product, norm, out=np.zeros_like(norm), where=norm > 0).clip(-1, 1)
-    return r, np.divide(2 * product - square, power, out=np.zeros_like(norm), where=power > 0)
+    explained = np.divide(2 * product - square, power, out=np.zeros_like(norm), where=power > 0)
+    return r, explained
 
 
 def cross_validate(

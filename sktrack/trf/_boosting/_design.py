@@ -1,4 +1,12 @@
-"""What all targets of a boosting fit share: the basis, the scaled predictors and the parts."""
+"""What all targets of a boosting fit share: the basis, the scaled predictors and the parts.
+
+Each feature x is centred, and scaled by the size that it has once it is smoothed. A *column* is::
+
+    column[t] = sum over k of window[k] * x[t + offset + k]
+
+with a Hamming window that sums to 1. The trials lie end to end in one array, (n_features, n_rows),
+each followed by the samples that its last rows read.
+"""
 
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -66,11 +74,13 @@ class Design:
         """Centre, smooth and scale the predictors, and find the rows of each part's pieces."""
         lengths = source.lengths
         bounds = np.r_[0, np.cumsum(lengths + len(lags) - 1)]
-        weights, of_rows = None, np.empty(0)
+        weights = None
+        of_rows = np.empty(0)
         if sample_weights is not None:
             weights = np.concatenate(sample_weights)
             of_rows = np.concatenate([np.pad(own, (0, len(lags) - 1)) for own in sample_weights])
-            weights, of_rows = weights / weights.mean(), of_rows / weights.mean()
+            of_rows = of_rows / weights.mean()
+            weights = weights / weights.mean()
         window = np.hamming(n_basis) / np.hamming(n_basis).sum()
         signals = np.zeros((source.n_channels, bounds[-1]))
         mean, scale = np.zeros((2, source.n_channels))
@@ -83,9 +93,10 @@ class Design:
                 for trial, (start, stop) in zip(trials, pairwise(bounds), strict=True):
                     _place(trial / scale[feature], lags.first, signal[start:stop])
         columns = _columns(signals, window, lags, lags.used & (scale > 0)[:, None], error, of_rows)
-        parts = [
-            np.array([bounds[trial] + np.array(rows) for trial, *rows in part]) for part in pieces
-        ]
+        parts = []
+        for part in pieces:
+            rows = [(bounds[trial] + start, bounds[trial] + stop) for trial, start, stop in part]
+            parts.append(np.array(rows))
         return cls(columns, lags, error, bounds[:-1], parts, mean, scale, weights)
 
     def standardise(self, trials: list[Array]) -> tuple[Array, Array, Array]:
@@ -93,7 +104,8 @@ class Design:
         joined, mean = _centre(trials, self.weights)
         scale = _spread(joined, self.error, self.weights)
         joined /= np.where(scale > 0, scale, 1.0)[:, None]
-        targets, done = np.zeros((len(joined), self.columns.signals.shape[1])), 0
+        targets = np.zeros((len(joined), self.columns.signals.shape[1]))
+        done = 0
         for start, length in zip(self.starts, (trial.shape[1] for trial in trials), strict=True):
             targets[:, start : start + length] = joined[:, done : done + length]
             done += length
@@ -111,7 +123,8 @@ class Design:
     @cached_property
     def basis(self) -> sparse.csr_array:
         """The map (n_columns, n_lags * n_features) from the columns of a plain lag matrix."""
-        n_features, columns = len(self.mean), self.columns
+        n_features = len(self.mean)
+        columns = self.columns
         column, tap = np.nonzero(columns.taps)
         plain = (columns.offset[column] + tap) * n_features + columns.owner[column]
         shape = len(columns.owner), len(self.lags) * n_features
@@ -143,13 +156,15 @@ def partition(source: Trials, n_parts: int) -> list[list[Segment]]:
 
     Runs are dealt out in turn. If there are too few, their joint time is cut into equal parts.
     """
-    stretches, runs = source.stretches(), [run[:2] for run in scored_runs(source)]
+    stretches = source.stretches()
+    runs = [run[:2] for run in scored_runs(source)]
+    parts: list[list[Segment]] = [[] for _ in range(n_parts)]
     lengths = np.array([stop - start for _, start, stop in stretches])
     if len(runs) >= n_parts:
-        # A remnant goes with the run before it.
-        turns = [(bisect_right(runs, stretch[:2]) - 1) % n_parts for stretch in stretches]
-        whole = [(index, 0, int(length)) for index, length in enumerate(lengths)]
-        return [[piece for piece in whole if turns[piece[0]] == part] for part in range(n_parts)]
+        for index, stretch in enumerate(stretches):
+            run = bisect_right(runs, stretch[:2]) - 1  # a remnant goes with the run before it
+            parts[run % n_parts].append((index, 0, int(lengths[index])))
+        return parts
     if lengths.sum() < n_parts:
         raise ValueError(
             f"The data have n_samples={lengths.sum()} time points, too few for {n_parts} "
@@ -157,14 +172,11 @@ def partition(source: Trials, n_parts: int) -> list[list[Segment]]:
         )
     edges = np.r_[0, np.cumsum(lengths)].tolist()
     cuts = np.linspace(0, edges[-1], n_parts + 1).round().astype(int).tolist()
-    return [
-        [
-            (trial, max(low, first) - first, min(high, last) - first)
-            for trial, (first, last) in enumerate(pairwise(edges))
-            if max(low, first) < min(high, last)
-        ]
-        for low, high in pairwise(cuts)
-    ]
+    for part, (low, high) in zip(parts, pairwise(cuts), strict=True):
+        for index, (first, last) in enumerate(pairwise(edges)):
+            if max(low, first) < min(high, last):
+                part.append((index, max(low, first) - first, min(high, last) - first))
+    return parts
 
 
 def _place(trial: Array, first: int, padded: Array) -> None:
@@ -176,17 +188,21 @@ def _place(trial: Array, first: int, padded: Array) -> None:
 def _columns(
     signals: Array, window: Array, lags: Lags, used: Array, error: str, weights: Array
 ) -> Columns:
-    n_basis, n_lags = len(window), len(lags)
+    n_basis = len(window)
+    n_lags = len(lags)
     owner, lag = np.divmod(np.flatnonzero(used), n_lags)
+    # The lags that each column's window covers, and their offsets: (n_columns, n_basis).
     covered = lag[:, None] + np.arange(n_basis) - (n_basis - 1) // 2
     offsets = covered if lags.backward else n_lags - 1 - covered[:, ::-1]
     # A window is cut off where its feature's lags end, so no kernel reaches beyond them.
     by_offset = np.pad(used if lags.backward else used[:, ::-1], ((0, 0), (n_basis, n_basis)))
     inside = by_offset[owner[:, None], offsets + n_basis]
-    skipped, width = inside.argmax(axis=1), inside.sum(axis=1)
+    skipped = inside.argmax(axis=1)
+    width = inside.sum(axis=1)
     position = np.arange(n_basis)
     taps = np.where(position < width[:, None], window[(position + skipped[:, None]) % n_basis], 0)
-    offset, whole = offsets[:, 0] + skipped, width == n_basis
+    offset = offsets[:, 0] + skipped
+    whole = width == n_basis
     if error == "l2":
         return Columns(
             signals, signals[:, :0], signals[0, :0], owner, offset, width, whole, taps, weights

@@ -65,7 +65,9 @@ class Runs:
         # The run that tests on a and validates on b trains on the same parts as its reverse.
         by_training = defaultdict(list)
         for fold in folds:
-            validating = [part for part in parts if part != fold] if self.test else [fold]
+            validating = [fold]
+            if self.test:
+                validating = [part for part in parts if part != fold]
             for held in validating:
                 training = tuple(part for part in parts if part not in (fold, held))
                 by_training[training].append((fold, held))

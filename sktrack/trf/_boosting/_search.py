@@ -472,9 +472,15 @@ def _add_windows(total: Array, signal: Array, crossed: Array, rows: Array, signs
     n_lags = np.uint64(len(total))
     n_in_fours = len(crossed) - len(crossed) % 4
     for k in range(0, n_in_fours, 4):
-        a, b, c, d = crossed[k], crossed[k + 1], crossed[k + 2], crossed[k + 3]
-        row_a, row_b, row_c, row_d = rows[a], rows[b], rows[c], rows[d]
-        sign_a, sign_b, sign_c, sign_d = signs[a], signs[b], signs[c], signs[d]
+        a, b, c, d = crossed[k : k + 4]
+        row_a = rows[a]
+        row_b = rows[b]
+        row_c = rows[c]
+        row_d = rows[d]
+        sign_a = signs[a]
+        sign_b = signs[b]
+        sign_c = signs[c]
+        sign_d = signs[d]
         for lag in range(n_lags):
             first_two = sign_a * signal[row_a + lag] + sign_b * signal[row_b + lag]
             last_two = sign_c * signal[row_c + lag] + sign_d * signal[row_d + lag]

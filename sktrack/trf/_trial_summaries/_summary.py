@@ -141,11 +141,12 @@ class TrialSummary(Summary):
             levels = part.levels
             levels = replace(levels, mean=levels.mean[brain_order], size=levels.size[brain_order])
             parts.append(replace(part, levels=levels))
+        runs = [self._reordered(run, x_order, y_order) for run in self.runs]
         return replace(
             self,
             x=replace(self.x, channels=self.x.channels.take(x_order)),
             y=replace(self.y, channels=self.y.channels.take(y_order)),
-            runs=[self._reordered(run, x_order, y_order) for run in self.runs],
+            runs=runs,
             ends=[Ends(ends.x[x_order], ends.y[y_order]) for ends in self.ends],
             glance=replace(self.glance, parts=parts),
         )
