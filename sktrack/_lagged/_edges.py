@@ -22,7 +22,12 @@ _FEWEST_EDGES = 4096
 
 
 def find_edges(
-    source: TrialSource, lags: Lags, segments: Sequence[Segment], shift: Array, weights: Weights
+    source: TrialSource,
+    lags: Lags,
+    segments: Sequence[Segment],
+    shift: Array,
+    weights: Weights,
+    compress: bool = True,
 ) -> tuple[Array, Array]:
     """Return the edges of some segments, and their signs."""
     changes = _weight_changes(segments, weights)
@@ -32,6 +37,8 @@ def find_edges(
     signs = np.empty(0)
     # A weight per sample gives an edge per sample, so they are compressed as they come.
     step = max(4 * shape[0] * shape[1], _FEWEST_EDGES)
+    if not compress:
+        step = max(step, len(places))
     for start in range(0, len(places), step):
         batch = places[start : start + step]
         new_edges = np.zeros((len(batch), *shape))

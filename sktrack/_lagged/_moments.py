@@ -87,11 +87,13 @@ class LaggedMoments:
         weights: Weights = None,
         *,
         like: "LaggedMoments | None" = None,
+        poolable: bool = False,
     ) -> Self:
         """Sum over segments, by default over whole trials.
 
         A row's lags may reach outside its segment, but never outside its trial. Moments that are
-        to be combined must be made ``like`` one another, so that they share their shifts.
+        to be combined must be made ``like`` one another, so that they share their shifts. Or they
+        are made ``poolable``, for :func:`pool_moments`, which needs the edges uncompressed.
         """
         if segments is None:
             segments = [(i, 0, source[i].shape[1]) for i in range(len(source))]
@@ -101,7 +103,9 @@ class LaggedMoments:
         x_shift = x_mean if like is None else like.x_shift
         y_shift = y_mean if like is None else like.y_shift
         products = lagged_products(source, target, lags, segments, x_shift, y_shift, weights)
-        edges, edge_signs = find_edges(source, lags, segments, x_shift, weights)
+        edges, edge_signs = find_edges(
+            source, lags, segments, x_shift, weights, compress=not poolable
+        )
         x_sum = n_rows * (x_mean - x_shift)
         y_sum = n_rows * (y_mean - y_shift)
         return cls(lags, x_shift, y_shift, products, x_sum, y_sum, n_rows, edges, edge_signs)

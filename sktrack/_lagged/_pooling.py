@@ -24,29 +24,38 @@ from ._moments import LaggedMoments
 
 
 @serial_blas()
-def pool_moments(parts: Sequence[LaggedMoments], weights: Array | None = None) -> LaggedMoments:
-    """Add up moments of the same lags, each times its weight, about their common means."""
+def pool_moments(
+    parts: Sequence[LaggedMoments], weights: Array | None = None, like: LaggedMoments | None = None
+) -> LaggedMoments:
+    """Add up ``poolable`` moments of the same lags, each times its weight.
+
+    The sum has the shifts of ``like``, or else the common means. It cannot be pooled again.
+    """
     if weights is None:
         weights = np.ones(len(parts))
     n_rows = weights * [part.n_rows for part in parts]
-    x_shift, x_steps = _common_shift([part.x_shift for part in parts], n_rows)
-    y_shift, y_steps = _common_shift([part.y_shift for part in parts], n_rows)
+    x_shifts = np.array([part.x_shift for part in parts])
+    y_shifts = np.array([part.y_shift for part in parts])
+    x_shift = _mean_shift(x_shifts, n_rows) if like is None else like.x_shift
+    y_shift = _mean_shift(y_shifts, n_rows) if like is None else like.y_shift
+    x_steps = x_shifts - x_shift
+    y_steps = y_shifts - y_shift
     products = _pool_products(parts, weights, x_steps, y_steps)
     edges, signs = _pool_edges(parts, weights, x_steps)
-    # The steps add up to nothing. Their rounding would turn edges of zeros into ones that count.
     x_sum = weights @ np.array([part.x_sum for part in parts])
     y_sum = weights @ np.array([part.y_sum for part in parts])
+    # Steps from the mean add up to rounding, which would turn edges of zeros into ones that count.
+    if like is not None:
+        x_sum += n_rows @ x_steps
+        y_sum += n_rows @ y_steps
     return LaggedMoments(
         parts[0].lags, x_shift, y_shift, products, x_sum, y_sum, n_rows.sum(), edges, signs
     )
 
 
-def _common_shift(shifts: list[Array], n_rows: Array) -> tuple[Array, Array]:
-    """Return the mean of the shifts, and by how much each exceeds it: (n_parts, n_channels)."""
-    own = np.array(shifts)
+def _mean_shift(shifts: Array, n_rows: Array) -> Array:
     # Going through the first part keeps a flat channel at exactly zero.
-    common = own[0] + n_rows @ (own - own[0]) / n_rows.sum()
-    return common, own - common
+    return shifts[0] + n_rows @ (shifts - shifts[0]) / n_rows.sum()
 
 
 def _pool_products(
@@ -84,6 +93,8 @@ def _pool_edges(
     edges = np.concatenate([part.edges for part in parts])
     signs = np.concatenate([part.edge_signs for part in parts]) * np.repeat(weights, counts)
     inside = 1 - edges[..., -1:]
+    if np.any(inside * edges[..., -1:]):
+        raise ValueError("Compressed edges cannot be shifted. Make the moments poolable.")
     edges[..., :-1] += inside * np.repeat(x_steps, counts, axis=0)[:, None]
     return compress_edges(edges, signs)
 

@@ -74,7 +74,7 @@ def rotated_moments(
     ``stretches`` are spans of ``x``, and ``rows`` has at most one segment of each of them.
     """
     pieces = [x[:, start:stop] for start, stop in stretches]
-    moments = LaggedMoments.of(pieces, None, lags, rows)
+    moments = LaggedMoments.of(pieces, None, lags, rows, poolable=True)
     n_features = len(x)
 
     # x less its shift, and a channel that is 1 inside the stretches. Both are zero outside.

@@ -7,7 +7,8 @@ With s[0] the cross-validated score of the data, and s[1] to s[n] those of permu
 A *plan*, of shape (n_trials, 2), says whose stimulus each trial gets and by how much it is shifted.
 
 A model that can score all plans at once has the method ``__sktrack_rotated_scores__(X, y, *,
-rotations, splits, n_jobs, verbose)``. It returns the mean score of each plan, or None to decline.
+stimulus, rotations, splits, n_jobs, verbose)``. It returns the score of each plan and target, or
+None to decline.
 """
 
 import math
@@ -162,13 +163,22 @@ def tracking_permutation_test(
 
     # A stimulus takes its own marks along, so each permutation then has other rows.
     same_rows = splits is not None and not source.continuous and not has_marks(sounds)
-    if stimulus == "y" and same_rows and hasattr(estimator, "__sktrack_rotated_scores__"):
+    if same_rows and hasattr(estimator, "__sktrack_rotated_scores__"):
         rotations = Rotations(list(stories.wholes), repeats.starts, plans)
         scores = estimator.__sktrack_rotated_scores__(
-            X, y, rotations=rotations, splits=splits, n_jobs=n_jobs, verbose=verbose
+            X,
+            y,
+            stimulus=stimulus,
+            rotations=rotations,
+            splits=splits,
+            n_jobs=n_jobs,
+            verbose=verbose,
         )
         if scores is not None:
-            return _result(scores)
+            result = _result(scores.mean(axis=1))
+            if stimulus == "X" and predicts_brain(estimator):
+                result.update(_by_channel(scores))
+            return result
 
     batches = np.array_split(plans, math.ceil(len(plans) / _PLANS_PER_TASK))
     params = group_arguments(estimator, groups)

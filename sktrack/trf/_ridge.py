@@ -26,7 +26,6 @@ from .._lagged import (
     auto_alpha,
     haufe_patterns,
     lags_between,
-    pool_moments,
 )
 from ._base import BaseTRF
 from ._sizes import feature_gains, warn_of_sizes
@@ -249,7 +248,7 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         self
         """
         forget_fit(self)
-        return self._fit_moments(self._sum_moments(X, y, sample_weight, reset=True))
+        return self._fit_moments(self._sum_moments(X, y, sample_weight))
 
     def partial_fit(self, X: Signals, y: Signals = None, sample_weight: Any = None) -> Self:
         """Add more data, with the result that ``fit`` on all the data so far would give.
@@ -273,10 +272,10 @@ class LaggedRidgeTRF(BaseRidgeTRF):
                 "data, so partial_fit cannot continue. Fit it again on all the data."
             )
         seen = self._moments
-        new = self._sum_moments(X, y, sample_weight, reset=False)
+        new = self._sum_moments(X, y, sample_weight, seen)
         if new.lags.first != seen.lags.first or not np.array_equal(new.lags.used, seen.lags.used):
             raise ValueError("tmin, tmax or direction has changed since the last call. Call fit.")
-        return self._fit_moments(pool_moments([seen, new]))
+        return self._fit_moments(seen + new)
 
     def __sktrack_rotated_scores__(self, X: Signals, y: Signals, **test: Any) -> Array | None:
         """Answer the shortcut that ``stats.tracking_permutation_test`` asks for, or decline."""
@@ -288,18 +287,22 @@ class LaggedRidgeTRF(BaseRidgeTRF):
         return rotated_scores(self, X, y, **test)
 
     def _sum_moments(
-        self, X: Signals, y: Signals, sample_weight: Any, *, reset: bool
+        self, X: Signals, y: Signals, sample_weight: Any, seen: LaggedMoments | None = None
     ) -> LaggedMoments:
-        """Check trials or their summaries, and return the moments of the training rows."""
+        """Check trials or their summaries, and return the moments of the training rows.
+
+        They can be added to those ``seen`` before. Without any, this is a new fit.
+        """
+        reset = seen is None
         if holds_summaries(X):
             study = Study.checked(self, X, y, self.direction, reset=reset).weighted(sample_weight)
             lags = self._check_lags(study.source)
-            return study.moments(lags, complete_rows=self.padding == "valid")
+            return study.moments(lags, complete_rows=self.padding == "valid", like=seen)
         source, target = check_paired(self, X, y, reset=reset)
         source, target, weights = weigh_samples(source, target, sample_weight)
         lags = self._check_lags(source)
         data = Stretches(source, target, weights)
-        return data.moments(lags, self._training_rows(data, lags))
+        return data.moments(lags, self._training_rows(data, lags), seen)
 
     def _fit_moments(self, moments: LaggedMoments) -> Self:
         if np.ndim(self.alpha) == 2:  # with an alpha per feature, each is a group of its own

@@ -1,12 +1,16 @@
-"""Cross-validating a ridge model on many rotations of its target, for a permutation test.
+"""Cross-validating a ridge model on many rotations of the stimulus, for a permutation test.
 
-The rotations are the targets of one model. They share ``X'X`` and its factor in each fold, their
-``X'y`` come from one FFT per trial, and their scores from the moments of the test trials.
+If the stimulus is the target, its rotations are the targets of one model. They share ``X'X`` and
+its factor in each fold, and their ``X'y`` come from one FFT per trial. If it is X, each rotation
+has its own ``X'X``, and takes one pass over the data for all folds. Either way, Pearson's r comes
+from the moments of the test trials.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +22,13 @@ from .._lagged import LaggedMoments, Lags, Rotations, convolve, pool_moments, ro
 from ._ridge import LaggedRidgeTRF, resolve_alpha
 from ._sizes import warn_of_sizes
 from ._stretches import check_stretches
-from ._trial_summaries._one_pass import stretches_by_run
+from ._trial_summaries._one_pass import stretches_by_run, trf_runs
 from ._trial_summaries._scoring import score_runs
 from ._trial_summaries._summary import Run
 
 # A task holds the moments of all trials, and one trial's targets, in about this many values.
 _MOST_VALUES = 2**25
+_PLANS_PER_TASK = 25
 
 
 def rotated_scores(
@@ -31,28 +36,72 @@ def rotated_scores(
     X: Signals,
     y: Signals,
     *,
+    stimulus: str,
     rotations: Rotations,
     splits: Sequence[Any],
     n_jobs: int | None,
     verbose: bool,
-) -> Array:
-    """Return the score of each plan, averaged over the splits. ``y`` must have no marks."""
+) -> Array | None:
+    """Return the scores (n_plans, n_targets), averaged over the splits, or None to decline.
+
+    The ``stimulus``, which is "X" or "y", must have no marks of its own.
+    """
+    if stimulus == "X" and (estimator.padding == "valid" or estimator.metric != "pearson"):
+        return None
     model = clone(estimator)
-    source, _ = check_paired(model, X, y)
+    source, target = check_paired(model, X, y)
     lags = model._check_lags(source)
-    per_target = len(source.runs()) * lags.used.size + source.lengths.max()
-    n_plans = len(rotations.plans)
-    n_batches = math.ceil(n_plans * rotations.n_features * per_target / _MOST_VALUES)
-    batches = np.array_split(np.arange(n_plans), min(n_batches, n_plans))
     # Without their MNE objects, the trials are sent to a worker only once.
     source = source.take(range(len(source)))
-    tasks = ((model, source, lags, rotations.take(batch), splits) for batch in batches)
-    scores = parallel_map(_score_batch, tasks, n_jobs=n_jobs, verbose=verbose, total=len(batches))
+    target = target.take(range(len(target)))
+
+    n_plans = len(rotations.plans)
+    score: Any
+    if stimulus == "y":
+        score = partial(_with_rotated_targets, model, source, lags, splits)
+        per_target = len(source.runs()) * lags.used.size + source.lengths.max()
+        n_batches = math.ceil(n_plans * rotations.n_features * per_target / _MOST_VALUES)
+    else:
+        score = partial(_with_rotated_features, model, source, target, lags, splits)
+        n_batches = math.ceil(n_plans / _PLANS_PER_TASK)
+    batches = np.array_split(np.arange(n_plans), min(n_batches, n_plans))
+    tasks = ((rotations.take(batch),) for batch in batches)
+    scores = parallel_map(score, tasks, n_jobs=n_jobs, verbose=verbose, total=len(batches))
     return np.concatenate(list(scores))
 
 
-def _score_batch(
-    model: LaggedRidgeTRF, source: Trials, lags: Lags, rotations: Rotations, splits: Sequence[Any]
+def _with_rotated_features(
+    model: LaggedRidgeTRF,
+    source: Trials,
+    target: Trials,
+    lags: Lags,
+    splits: Sequence[Any],
+    rotations: Rotations,
+) -> Array:
+    scored = []
+    for train, test in splits:
+        check_stretches(source.take(train), lags)
+        scored.append([(test[k], start) for k, start, _ in scored_runs(source.take(test))])
+
+    scores = np.zeros((len(rotations.plans), target.n_channels))
+    for plan in range(len(scores)):
+        rotation = rotations.take(np.array([plan]))
+        training: dict[int, list[LaggedMoments]] = defaultdict(list)
+        testing: dict[tuple[int, int], Run] = {}
+        for trial, n_times in enumerate(source.lengths):
+            rotated = replace(source.take([trial]), data=[rotation.samples(trial, 0, n_times)])
+            for run in trf_runs(rotated, target.take([trial]), lags):
+                training[trial].append(run.training)
+                testing[trial, run.start] = run
+        for (train, _), places in zip(splits, scored, strict=True):
+            weights, pad = _solve(model, training, train)
+            runs = [testing[place] for place in places]
+            scores[plan] += score_runs(runs, weights, pad, "pearson").mean(axis=0)
+    return scores / len(splits)
+
+
+def _with_rotated_targets(
+    model: LaggedRidgeTRF, source: Trials, lags: Lags, splits: Sequence[Any], rotations: Rotations
 ) -> Array:
     training: dict[int, list[LaggedMoments]] = defaultdict(list)
     testing: dict[tuple[int, int], Run] = {}
@@ -72,17 +121,14 @@ def _score_batch(
     by_split = []
     for train, test in splits:
         check_stretches(source.take(train), lags)
-        parts = []
-        for trial in train:
-            parts += training[trial]
-        weights, pad = _solve(model, pool_moments(parts))
+        weights, pad = _solve(model, training, train)
         places = [(test[k], start, stop) for k, start, stop in scored_runs(source.take(test))]
         if model.metric == "pearson":
             runs = [testing[trial, start] for trial, start, _ in places]
             r = score_runs(runs, weights, pad, "pearson")
         else:
             r = np.array([_by_ranks(source, p, lags, rotations, weights, pad) for p in places])
-        by_split.append(r.mean(axis=0).reshape(len(rotations.plans), -1).mean(axis=1))
+        by_split.append(r.mean(axis=0).reshape(len(rotations.plans), -1))
     return np.mean(by_split, axis=0)
 
 
@@ -91,8 +137,14 @@ def _complete_rows(rows: list[Segment], lags: Lags) -> list[Segment]:
     return [(index, start, stop) for index, start, stop in complete if start < stop]
 
 
-def _solve(model: LaggedRidgeTRF, moments: LaggedMoments) -> tuple[Array, Array]:
-    """Return the weights that ``fit`` would find, and what stands outside a trial."""
+def _solve(
+    model: LaggedRidgeTRF, by_trial: dict[int, list[LaggedMoments]], trials: Array
+) -> tuple[Array, Array]:
+    """Return the weights that ``fit`` would find on some trials, and what stands outside them."""
+    parts = []
+    for trial in trials:
+        parts += by_trial[trial]
+    moments = pool_moments(parts)
     groups = np.zeros(model.n_features_in_, dtype=int)
     problem = model._problem(moments, groups)
     _, alphas = resolve_alpha(model.alpha, problem.scaled)

@@ -37,9 +37,10 @@ def test_decoding_side_by_side_equals_one_refit_each(null):
 
 
 @pytest.mark.filterwarnings("ignore::sktrack.exceptions.SktrackWarning")
-@settings(max_examples=20)
+@settings(max_examples=30)
 @given(
     null=st.sampled_from(["shift", "mismatch"]),
+    direction=st.sampled_from(["forward", "backward"]),
     marked=st.booleans(),
     tmin=st.sampled_from([-0.2, 0.0, 0.1]),
     span=st.sampled_from([0.0, 0.1, 0.3]),
@@ -57,12 +58,15 @@ def test_all_rotations_at_once_equal_refits(null, marked, tmin, span, **params):
     if marked:
         eeg[0][1, [3, 40, 41, 45]] = eeg[2][0, 100:130] = np.ma.masked
     decoder = clone(DECODER).set_params(tmin=tmin, tmax=tmin + span, **params)
+    pair = (eeg, speech) if params["direction"] == "backward" else (speech, eeg)
     options = {"null": null, "n_permutations": 4, "cv": 2, "random_state": 0}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_rotated, "_MOST_VALUES", 2000)
-        fast = tracking_permutation_test(decoder, eeg, speech, **options)
-    slow = tracking_permutation_test(make_pipeline(decoder), eeg, speech, **options)
-    assert_allclose([fast.score, *fast.null], [slow.score, *slow.null], rtol=0, atol=1e-9)
+        fast = tracking_permutation_test(decoder, *pair, **options)
+    slow = tracking_permutation_test(make_pipeline(decoder), *pair, **options)
+    assert fast.keys() == slow.keys()
+    for name in fast:
+        assert_allclose(fast[name], slow[name], rtol=0, atol=1e-9)
 
 
 def test_forward_continuous_and_prefit():

@@ -16,6 +16,7 @@ from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_sc
 from sklearn.pipeline import make_pipeline
 
 from sktrack import LaggedCCA, LaggedMatchedFilter, LaggedRidgeTRF, LaggedRidgeTRFCV, TrialScaler
+from sktrack._lagged import _edges
 from sktrack.exceptions import DataQualityWarning, ValidityWarning
 from sktrack.metrics import (
     CorrelationScorer,
@@ -207,6 +208,19 @@ def test_lags_and_alphas_for_each_feature_and_partial_fits():
     expected = LaggedRidgeTRF([0, -0.02], [0.08, 0.04], SFREQ, alpha=[[1, 50]]).fit(speech, eeg)
     found = clone(expected).partial_fit(summaries[:2]).partial_fit(speech[2:3], eeg[2:3])
     assert_same_model(found.partial_fit(summaries[3:]), expected, ["coef_", "intercept_"])
+
+
+@ignore_advice
+@pytest.mark.parametrize("padding", ["mean", "valid"])
+def test_so_many_marks_that_the_edges_are_compressed(padding, monkeypatch):
+    monkeypatch.setattr(_edges, "_FEWEST_EDGES", 1)
+    eeg, speech = study(lengths=[600] * 4)
+    eeg = [np.ma.array(trial, mask=np.resize(np.arange(12) == 0, trial.shape)) for trial in eeg]
+    expected = LaggedRidgeTRF(0.01, 0.02, SFREQ, padding=padding).fit(speech, eeg)
+    summaries = summarize_trials(LaggedRidgeTRF(0, 0.03, SFREQ), speech, eeg)
+    found = clone(expected).partial_fit(summaries[:2]).partial_fit(summaries[2:])
+    assert_same_model(found, expected, ["coef_", "intercept_"])
+    assert found.score(summaries) == pytest.approx(expected.score(speech, eeg), abs=1e-9)
 
 
 @pytest.mark.filterwarnings("error")

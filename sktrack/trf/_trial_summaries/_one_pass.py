@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core import Array, Segment, channel_statistics
+from ..._core import Array, Segment
 from ..._input import BESIDE, MARKED, Trials, group_by_run
 from ..._lagged import LaggedMoments, Lags
 from .._stretches import Stretches
@@ -18,13 +18,16 @@ def trf_runs(source: Trials, target: Trials, lags: Lags) -> list[Run]:
     for start, stretches in stretches_by_run(source):
         x = source.cut(stretches)
         y = target.cut(stretches)
-        training = LaggedMoments.of(x, y, lags)
+        training = LaggedMoments.of(x, y, lags, poolable=True)
         testing = None
         if _reads_past_marks(source):
             alone = Stretches(source.alone(), target)
             testing = alone.moments(lags, alone.locate(stretches))
-        _, spread = channel_statistics(y)
-        runs.append(Run(start, training, testing, spread**2))
+        squares = np.zeros(target.n_channels)
+        for stretch in y:
+            centred = stretch - training.y_shift[:, None]
+            squares += np.einsum("ct,ct->c", centred, centred)
+        runs.append(Run(start, training, testing, squares / training.n_rows))
     return runs
 
 
@@ -33,7 +36,7 @@ def paired_runs(eeg: Trials, speech: Trials, lags: Lags) -> list[Run]:
     runs = []
     for start, stretches in stretches_by_run(eeg):
         pairs = zip(eeg.cut(stretches), speech.cut(stretches), strict=True)
-        training = LaggedMoments.of([np.vstack(pair) for pair in pairs], None, lags)
+        training = LaggedMoments.of([np.vstack(pair) for pair in pairs], None, lags, poolable=True)
         testing = None
         if _reads_past_marks(eeg) or _reads_past_marks(speech):
             testing = _flagged_moments(eeg, speech, stretches, lags, training.x_shift)

@@ -106,7 +106,7 @@ class Study:
                 found.append(summary.hashes)
         return found
 
-    def pooled(self) -> LaggedMoments:
+    def pooled(self, like: LaggedMoments | None = None) -> LaggedMoments:
         """Return the weighted moments of all unmarked rows, at the summarised lags."""
         parts = []
         weights = []
@@ -114,12 +114,14 @@ class Study:
             if weight:
                 parts += [run.training for run in summary.runs]
                 weights += [weight] * len(summary.runs)
-        return pool_moments(parts, np.array(weights))
+        return pool_moments(parts, np.array(weights), like)
 
-    def moments(self, lags: Lags, *, complete_rows: bool) -> LaggedMoments:
+    def moments(
+        self, lags: Lags, *, complete_rows: bool, like: LaggedMoments | None = None
+    ) -> LaggedMoments:
         """Return the moments of a TRF, of all unmarked rows or of those that have all its lags."""
         self.check_covers(lags)
-        moments = narrow_moments(self.pooled(), lags)
+        moments = narrow_moments(self.pooled(like), lags)
         if complete_rows:
             return self._without_incomplete_rows(moments)
         return moments
