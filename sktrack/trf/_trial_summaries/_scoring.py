@@ -101,7 +101,7 @@ def correlate_components(
     n_x = study.source.n_channels
     n_components = len(x_kernels)
     # Three filters of the stacked signals give u, v and u + v.
-    kernels = np.zeros((len(study.lags), len(pad), 3, n_components))
+    kernels: Array = np.zeros((len(study.lags), len(pad), 3, n_components))
     kernels[:, :n_x, 0] = _widened(x_lags.to_columns(x_kernels), x_lags, study.lags)
     kernels[:, n_x:, 1] = _widened(y_lags.to_columns(y_kernels), y_lags, study.lags)
     kernels[:, :, 2] = kernels[:, :, 0] + kernels[:, :, 1]
