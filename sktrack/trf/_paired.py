@@ -48,9 +48,9 @@ class PairedFilters(SignalTransformer, ABC):
     def _lags(self) -> tuple[Lags, Lags]:
         """Return those of ``x_weights_`` and of ``y_weights_``."""
 
+    @abstractmethod
     def _lags_to_summarize(self, eeg: Trials, speech: Trials) -> Lags:
         """Return the offsets at which a fit needs the moments of the two signals, stacked."""
-        raise NotImplementedError
 
     def transform(self, X: Signals, y: Signals = None) -> Any:
         """Return the components of the EEG, or with ``y`` the pair of both signals' components.

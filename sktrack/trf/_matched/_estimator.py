@@ -10,10 +10,13 @@ The method runs through the modules beside this one, in this order:
 ``_cohort``      gives a listener the cohort's filter as their prior mean;
 ``_solution``    turns the response into pairs of filters;
 ``_gain``        measures the size of the response in new data.
+
+On summaries of trials, ``_from_summaries`` takes the place of the pass over the data.
 """
 
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -29,6 +32,7 @@ from ..._core import (
     check_memory,
     check_number,
     check_option,
+    holds_summaries,
     serial_blas,
     warn,
 )
@@ -47,13 +51,20 @@ from ...exceptions import ValidityWarning
 from .._paired import PairedFilters
 from .._response import ResponseMixin
 from .._stretches import Stretches, check_stretches
+from .._trial_summaries._study import Study
 from ._cohort import CohortFilter
+from ._from_summaries import offsets_needed, regress_summaries
 from ._gain import Run, measure_gain
 from ._noise import noise_order
 from ._regression import Regression, regress_listeners
 from ._robust import Cap, Steadied
-from ._seen import remember, seen_trials
+from ._seen import join_hashes, remember, seen_trials
 from ._solution import solve, stack_columns
+
+_NEEDS_SAMPLES = (
+    "A robust matched filter weighs each moment by its loudness, so it needs the samples and "
+    "cannot use summaries. Set robust=False and put MarkArtifacts first, or pass the trials."
+)
 
 
 class LaggedMatchedFilter(ResponseMixin, PairedFilters):
@@ -143,13 +154,16 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
             return "large_channel", "changed_channel", "offset", "artefacts"
         return ()
 
-    def fit(self, X: Signals, y: Signals, groups: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Signals, y: Signals = None, groups: Any = None, sample_weight: Any = None
+    ) -> Self:
         """Learn the noise and the kernel.
 
         Parameters
         ----------
         X, y : trials or continuous data
-            The EEG and the speech, sample for sample.
+            The EEG and the speech, sample for sample. With ``robust=False``, ``X`` may
+            instead hold the summaries of :func:`summarize_trials`, without ``y``.
         groups : array-like of shape (n_trials,), optional
             The listener of each trial. Their common time courses are then learned from each
             listener's own scalp patterns, ready for :meth:`fine_tune`.
@@ -161,6 +175,8 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         self
         """
         forget_fit(self)
+        if holds_summaries(X):
+            return self._fit_summaries(X, y, groups, sample_weight)
         eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
         lags, order = self._check_sizes(eeg, speech)
         listeners = _listeners(eeg, groups)
@@ -172,13 +188,29 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         parts = [_part(eeg, speech, weights, trials) for trials in listeners.values()]
         pooled, each = regress_listeners(Stretches(eeg, speech, weights), parts, lags, order)
         self._cap = cap_of(pooled, powers)
+        return self._solve_for_cohort(pooled, each, lags)
+
+    def _fit_summaries(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Self:
+        self._refuse_robust_summaries()
+        study = Study.checked(self, X, y, "paired").weighted(sample_weight)
+        lags, order = self._check_sizes(study.source, study.target)
+        self._seen = join_hashes(study.hashes())
+        self._cap = None
+        pooled = regress_summaries(study, lags, order)
+        each = []
+        for trials in _listeners(study.source, groups).values():
+            each.append(regress_summaries(study.take(trials), lags, order))
+        return self._solve_for_cohort(pooled, each, lags)
+
+    def _solve_for_cohort(self, pooled: Regression, each: list[Regression], lags: Lags) -> Self:
+        """Solve for all training data, with the time courses of ``each`` listener as the prior."""
         self._cohort = stack_columns(each or [pooled])
         if each:
             self._solve(pooled, lags, self._cohort)
         else:
             self._solve(pooled, lags)
         self._cohort_filter = CohortFilter.of(
-            self.x_weights_, self.y_weights_, pooled, eeg.channels
+            self.x_weights_, self.y_weights_, pooled, self.channels_in_
         )
         return self
 
@@ -237,7 +269,7 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         with serial_blas():
             return measure_gain(self._runs(eeg, speech), self.sfreq_)
 
-    def score(self, X: Signals, y: Signals, sample_weight: Array | None = None) -> float:
+    def score(self, X: Signals, y: Signals = None, sample_weight: Array | None = None) -> float:
         """Return the correlation that a single component would need, to show as much as all do.
 
         Parameters
@@ -253,6 +285,8 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
             From -1 to 1. It is of whitened signals, so it compares settings of this estimator, but
             not this estimator with a TRF.
         """
+        if holds_summaries(X) and getattr(self, "_cap", None) is not None:
+            raise ValueError(_NEEDS_SAMPLES)
         r = self._correlate(X, y, sample_weight).clip(1e-12 - 1, 1 - 1e-12)
         # Signal-to-noise ratios add over independent components, and correlations do not.
         ratios = r / np.sqrt(1 - r**2)
@@ -363,6 +397,15 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
             Lags.at_times(self.times_, self.sfreq_, len(self.y_mean_), backward=False),
         )
 
+    def _refuse_robust_summaries(self) -> None:
+        if check_option(self.robust, "robust", (True, False)):
+            raise ValueError(_NEEDS_SAMPLES)
+
+    def _lags_to_summarize(self, eeg: Trials, speech: Trials) -> Lags:
+        # A single trial may be marked all over, so its marks are not checked.
+        lags, order = self._check_sizes(replace(eeg, flags=None), speech)
+        return offsets_needed(lags, order, eeg.n_channels)
+
     def _check_sizes(self, eeg: Trials, speech: Trials) -> tuple[Lags, int]:
         if isinstance(self.n_components, str):
             check_option(self.n_components, "n_components, if a string,", ("auto",))
@@ -372,7 +415,7 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         tmax = check_number(self.tmax, "tmax")
         check_stretches(eeg, lags_between(tmin, tmax, eeg, "backward"))
         lags = lags_between(tmin, tmax, speech)
-        order = noise_order(self.sfreq_)
+        order = noise_order(eeg.rate)
         speech_size = len(lags) * speech.n_channels
         eeg_size = (order + 1) * eeg.n_channels
         check_memory(

@@ -31,7 +31,7 @@ _FLOOR = 0.1
 # The ridge on the past, per regressor and row. An overfitted model is not white on new data.
 _RIDGE = 4.0
 # The colour that is left is measured on this many innovations.
-_PROBES = 8
+PROBES = 8
 
 
 def noise_order(sfreq: float) -> int:
@@ -99,7 +99,7 @@ class Noise:
     def autocovariance(self, data: Stretches, n_lags: int) -> Array:
         """Return that of the leading innovations, averaged. The floor leaves them some colour."""
         total = np.zeros(n_lags)
-        taps = self.taps[:, :, :_PROBES]
+        taps = self.taps[:, :, :PROBES]
         if not taps.size:
             return total
         count = 0.0

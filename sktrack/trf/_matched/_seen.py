@@ -19,7 +19,12 @@ _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 def remember(eeg: Trials, before: Array | None = None) -> Array:
     """Return the sorted hashes to keep of the unmarked samples, with those kept ``before``."""
     kept = np.empty(0, np.uint64) if before is None else before
-    hashes = np.concatenate([kept, *(_hashes(stretch) for stretch in eeg.unmarked())])
+    return join_hashes([kept, *(_hashes(stretch) for stretch in eeg.unmarked())])
+
+
+def join_hashes(parts: list[Array]) -> Array:
+    """Return the sorted hashes to keep, out of several arrays of them."""
+    hashes = np.concatenate(parts)
     if len(hashes) > _N_KEPT:
         hashes = np.partition(hashes, _N_KEPT)[:_N_KEPT]
     return np.unique(hashes)
