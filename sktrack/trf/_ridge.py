@@ -141,6 +141,7 @@ class LaggedRidgeTRF(BaseRidgeTRF):
     ----------
     tmin, tmax : float or one per feature of X
         The lags run from ``round(tmin * sfreq)`` to ``round(tmax * sfreq)``, both included.
+        A decoder of the envelope usually does best with a ``tmax`` of 0.25 to 0.4 s.
     sfreq : float, optional
         The sampling rate in Hz. Required unless ``X`` or ``y`` is an MNE object.
     direction : {"forward", "backward"}
