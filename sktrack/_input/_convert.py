@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Signals, tell_apart, warn
+from .._core import Array, Signals, refuse_summaries, tell_apart, warn
 from ._annotations import read_flags
 from ._channels import Channels, channel_difference
 from ._flags import MARKED, Flags
@@ -51,6 +51,7 @@ def as_trials(
     """
     if isinstance(data, Trials):
         return data
+    refuse_summaries(data, name)
     if is_mne(data):
         trials = _from_mne(data, name, project)
     elif is_sequence(data) and len(data) and _is_trial(data[0]):

@@ -12,3 +12,4 @@ from ._sequential._estimator import SequentialTrackingTest as SequentialTracking
 from ._summaries import fit_mismatched as fit_mismatched
 from ._summaries import predicted_power as predicted_power
 from ._summaries import principal_component as principal_component
+from ._trial_summaries._summarize import summarize_trials as summarize_trials
