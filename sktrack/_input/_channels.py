@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array
+from .._core import Array, quiet_mne
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,8 @@ class Channels:
             return Channels(len(indices), names)
         import mne
 
-        return Channels(
-            len(indices), names, info=mne.pick_info(self.info, indices, verbose="error")
-        )
+        with quiet_mne():
+            return Channels(len(indices), names, info=mne.pick_info(self.info, indices))
 
     def order_of(self, other: "Channels") -> list[int] | None:
         """Return where each of another's channels is here, if only their order differs."""

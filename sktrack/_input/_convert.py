@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Signals, refuse_summaries, tell_apart, warn
+from .._core import Array, Signals, quiet_mne, refuse_summaries, tell_apart, warn
 from ._annotations import read_flags
 from ._channels import Channels, channel_difference
 from ._flags import MARKED, Flags
@@ -95,16 +95,19 @@ def _from_mne(inst: Any, name: str, project: bool) -> Trials:
             origins=read_origins(inst),
         )
     picks = good_data_channels(inst.info, name)
-    info = mne.pick_info(inst.info, picks, verbose="error")
+    with quiet_mne():
+        info = mne.pick_info(inst.info, picks)
     # Reading epochs from disk drops the rejected ones, which would change the caller's object.
     read = inst.copy() if is_epochs(inst) and not inst.preload else inst
     data: Any
     if not is_epochs(inst):
         data = inst.get_data(picks)[None]
     elif picks[-1] - picks[0] == len(picks) - 1:  # a view, where the channels allow one
-        data = read.get_data(copy=False, verbose="error")[:, picks[0] : picks[-1] + 1]
+        with quiet_mne():
+            data = read.get_data(copy=False)[:, picks[0] : picks[-1] + 1]
     else:
-        data = read.get_data(picks, verbose="error")
+        with quiet_mne():
+            data = read.get_data(picks)
     trials = Trials(
         as_floats(data, name),
         "stacked" if is_epochs(inst) else "continuous",

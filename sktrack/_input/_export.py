@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Signals
+from .._core import Array, Signals, quiet_mne
 from ._annotations import annotations_for, as_annotations, copy_times, event_rate
 from ._mne_objects import is_epochs, is_mne, is_raw
 from ._trials import Trials
@@ -23,7 +23,7 @@ def export(trials: Trials) -> Signals:
 
     flags = [trials.flags_of(index) for index in range(len(trials))]
     sfreq = info["sfreq"]
-    with mne.use_log_level("error"):
+    with quiet_mne():
         if trials.form == "stacked":
             # A sample apart, so that no annotation of one epoch touches the next.
             starts = (trials.lengths[0] + 1) * np.arange(len(trials))
@@ -59,7 +59,8 @@ def with_channels(
     for item in [original] if is_mne(original) else original:
         if is_epochs(item):
             if not item.preload:
-                item = item.copy().drop_bad(verbose="error")
+                with quiet_mne():
+                    item = item.copy().drop_bad()
             data = np.stack([next(remaining) for _ in item.events])
         else:
             data = next(remaining)
@@ -71,7 +72,7 @@ def rebuilt(inst: Any, data: Array, info: Any) -> Any:
     """Return an object with the times, events and annotations of ``inst``, but other samples."""
     import mne
 
-    with mne.use_log_level("error"):
+    with quiet_mne():
         notes = annotations_for(inst, info["ch_names"])
         if info["meas_date"] != inst.info["meas_date"]:
             info.set_meas_date(inst.info["meas_date"])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array
+from .._core import Array, quiet_mne
 from ._channels import Channels
 
 _BRAIN = dict.fromkeys(("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs"), True)
@@ -93,7 +93,7 @@ def info_at_rate(info: Any, sfreq: float) -> Any:
     import mne
 
     n_times = int(np.ceil(info["sfreq"] / sfreq)) + 1
-    with mne.use_log_level("error"):
+    with quiet_mne():
         stand_in = mne.io.RawArray(np.zeros((info["nchan"], n_times)), info.copy())
         return stand_in.resample(sfreq, npad=0).info
 
@@ -107,7 +107,7 @@ def projector_of(info: Any) -> Array:
     """Return the matrix that ``apply_proj`` multiplies the channels of an Info by."""
     import mne
 
-    with mne.use_log_level("error"):
+    with quiet_mne():
         return mne.io.RawArray(np.eye(info["nchan"]), info.copy()).apply_proj().get_data()
 
 
@@ -126,7 +126,7 @@ def with_data(inst: Any, arrays: Iterator[Array], names: Any, projected: bool) -
         inst.data = next(arrays)
         return inst
     picks = [inst.ch_names.index(name) for name in names]
-    with mne.use_log_level("error"):
+    with quiet_mne():
         if isinstance(inst, mne.Evoked):
             inst.data[picks] = next(arrays)
         elif isinstance(inst.load_data(), mne.BaseEpochs):

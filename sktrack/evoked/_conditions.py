@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import quiet_mne
 from .._input import (
     Pair,
     Trials,
@@ -89,7 +90,8 @@ def _stimulus(data: Any, label: str, project: bool) -> Trials:
 
 def _from_epochs(parts: Any, label: str, project: bool) -> Condition:
     # Reading epochs from disk drops the rejected ones, and their events with them.
-    parts = [part if part.preload else part.copy().drop_bad(verbose="error") for part in parts]
+    with quiet_mne():
+        parts = [part if part.preload else part.copy().drop_bad() for part in parts]
     trials = as_trials(parts, label, project=project)
     members: dict[str, list[int]] = {}
     start = 0

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core import Array, warn
+from .._core import Array, quiet_mne, warn
 from ._matlab import as_cell, as_scalar, as_signals, as_strings, count_rows
 
 Struct = dict[str, Any]
@@ -93,7 +93,8 @@ def channel_info(eeg: Struct, n_channels: int, sfreq: float, path: Path) -> mne.
     positions = _positions(names, places)
     if positions:
         montage = mne.channels.make_dig_montage(positions, coord_frame="head")
-        info.set_montage(montage, on_missing="ignore", verbose="error")
+        with quiet_mne():
+            info.set_montage(montage, on_missing="ignore")
     return info
 
 

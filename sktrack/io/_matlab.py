@@ -2,7 +2,6 @@
 
 import errno
 import os
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.io.matlab import loadmat, matfile_version
 
-from .._core import Array, check_memory, require
+from .._core import Array, check_memory, ignoring_warnings, require
 from .._input import as_floats
 
 # What matfile_version calls the files of v5 to v7, and those of v7.3.
@@ -32,9 +31,8 @@ def read_structs(path: Path) -> dict[str, dict[str, Any]]:
     with _damage_named(path):
         size = _unpacked_size(path)
     check_memory(size, f"The content of {path}", "Check that it is the right file, or split it.")
-    with _damage_named(path), warnings.catch_warnings():
-        # Empty cells of v7.3 files set this off, as do objects in fields that are not used.
-        warnings.filterwarnings("ignore", "Complex objects")
+    # Empty cells of v7.3 files set this off, as do objects in fields that are not used.
+    with _damage_named(path), ignoring_warnings("Complex objects"):
         content = reader.read_mat(path)
     structs = {name: value for name, value in content.items() if isinstance(value, dict)}
     return {name: struct for name, struct in structs.items() if "data" in struct}

@@ -1,7 +1,6 @@
 """What all network estimators share: seeding, devices, training and plain fitted state."""
 
 import inspect
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,14 +12,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, Seed, check_count, check_number, make_rng
+from .._core import TORCH_LOCK, Array, Seed, check_count, check_number, make_rng
 from ._contradictions import warn_of_contradictions
 from ._layers import Dropout
 from ._settings import is_setting, make_callbacks, needs_validation, prints, settings_for
 from ._torch import skorch, torch
 from ._trainer import Batches, EpochBar, Trainer
-
-_GLOBAL_GENERATOR = threading.Lock()
 
 
 class BaseNetwork(BaseEstimator, ABC):
@@ -102,7 +99,7 @@ class BaseNetwork(BaseEstimator, ABC):
 
     def _seeded_module(self, seed: int) -> torch.nn.Module:
         # torch's layers draw their first weights from the global generator, which threads share.
-        with _GLOBAL_GENERATOR, torch.random.fork_rng(devices=[]):
+        with TORCH_LOCK, torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             return self._make_module(**self.module_params_).float()
 

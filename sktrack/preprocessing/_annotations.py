@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array
+from .._core import Array, quiet_mne
 from .._input import MARKED, PAUSE, annotation_kind
 
 
@@ -37,7 +37,8 @@ def copy_annotations(raw: Any, output: Any, start: float = 0.0, step: float = 1.
     annotations.duration = annotations.duration / step
     if annotations.orig_time is not None:
         annotations.onset += output.first_time
-    return output.set_annotations(annotations, emit_warning=False, verbose="error")
+    with quiet_mne():
+        return output.set_annotations(annotations, emit_warning=False)
 
 
 def align_seams(output: Any, sfreq: float) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Signals, check_count, check_number, check_option, warn
+from .._core import Array, Signals, check_count, check_number, check_option, quiet_mne, warn
 from .._input import (
     PAUSE,
     Flags,
@@ -213,7 +213,7 @@ def _filtered_info(info: Any, low: float | None, high: float | None) -> Any:
     """Copy an Info with the new pass band, which MNE lets only ``filter`` set."""
     import mne
 
-    with mne.use_log_level("error"):
+    with quiet_mne():
         stand_in = mne.io.RawArray(np.zeros((info["nchan"], 16)), info.copy())
         cheap = {"order": 1, "ftype": "butter", "output": "sos", "padlen": 0}
         return stand_in.filter(low, high, "all", method="iir", iir_params=cheap).info

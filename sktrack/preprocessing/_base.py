@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils import Tags
 
-from .._core import Array, Signals
+from .._core import Array, Signals, quiet_mne
 from .._input import (
     Channels,
     SignalTransformer,
@@ -54,9 +54,7 @@ def mne_items(source: Trials) -> list[Any]:
 
 def loaded_copy(inst: Any) -> Any:
     """Copy an MNE object into memory, leaving the original unread."""
-    import mne
-
-    with mne.use_log_level("error"):
+    with quiet_mne():
         return inst.copy() if inst.preload else inst.copy().load_data()
 
 
@@ -101,7 +99,8 @@ def header(inst: Any, unused: Iterable[str] = ()) -> Any:
 
     if not hasattr(inst, "info"):
         return inst
-    stand_in = mne.io.RawArray(np.zeros((inst.info["nchan"], 1)), inst.info.copy(), verbose="error")
+    with quiet_mne():
+        stand_in = mne.io.RawArray(np.zeros((inst.info["nchan"], 1)), inst.info.copy())
     stand_in.info["bads"] = [name for name in unused if name in inst.ch_names]
     return stand_in
 

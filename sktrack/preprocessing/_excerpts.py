@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from .._core import Array
+from .._core import Array, quiet_mne
 from .._input import Flags, Span, bridge, marks_of, read_flags, slice_flags
 from ._annotations import copy_annotations
 
@@ -28,10 +28,12 @@ def excerpt(raw: Any, start: int, length: int) -> Any:
 
     sfreq = raw.info["sfreq"]
     if not raw.preload:
-        return raw.copy().crop(start / sfreq, (start + length - 1) / sfreq, verbose="error")
+        with quiet_mne():
+            return raw.copy().crop(start / sfreq, (start + length - 1) / sfreq)
     # Cropping a copy would copy the whole recording once for each trial.
     data = raw.get_data(start=start, stop=start + length).copy()
-    output = mne.io.RawArray(data, raw.info.copy(), raw.first_samp + start, verbose="error")
+    with quiet_mne():
+        output = mne.io.RawArray(data, raw.info.copy(), raw.first_samp + start)
     return copy_annotations(raw, output, start / sfreq)
 
 
@@ -44,12 +46,14 @@ def stretched_excerpt(
     positions = start + step * np.arange(length)
     first = max(run[0], int(start) - _REACH)
     last = min(run[1], int(positions[-1]) + _REACH + 1)
-    data = raw.get_data(start=first, stop=last, verbose="error")
+    with quiet_mne():
+        data = raw.get_data(start=first, stop=last)
 
     # The output is made first, because its annotations say which of its samples are marked.
     empty = np.empty((len(data), length))
     first_samp = raw.first_samp + round(start)
-    output = mne.io.RawArray(empty, raw.info.copy(), first_samp, verbose="error")
+    with quiet_mne():
+        output = mne.io.RawArray(empty, raw.info.copy(), first_samp)
     copy_annotations(raw, output, start / raw.info["sfreq"], step)
 
     bridged = bridge(data, slice_flags(flags, first, last))

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, signal
 
-from .._core import Array, check_memory
+from .._core import Array, check_memory, quiet_mne
 from .._input import PAUSE, Flags, bridge, marks_of, runs_of, spans_of
 
 # Width of a least-squares transition band in units of sfreq / order: 0.2 Hz in Sonck et al.
@@ -149,7 +149,8 @@ def design_filter(
     if method == "butterworth":
         return _butterworth(low, high, sfreq, order or 4)
     if method == "fir":
-        taps = mne.filter.create_filter(None, sfreq, low, high, verbose="error")
+        with quiet_mne():
+            taps = mne.filter.create_filter(None, sfreq, low, high)
     else:
         taps = _least_squares(low, high, sfreq, order or 2000)
     return ZeroPhaseFilter(taps, n_pad=len(taps) // 2, removes_mean=low is not None)

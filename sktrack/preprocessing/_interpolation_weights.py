@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
-from .._core import Array
+from .._core import Array, quiet_mne
 from .._input import note_projected
 
 # MNE's names for the types that it can interpolate.
@@ -97,15 +97,17 @@ def find_repairs(info: Any, kind: str, rows: Array) -> list[Repair]:
 def _interpolate_identity(info: Any, kind: str, rows: Array) -> Array:
     import mne
 
-    own = mne.pick_info(info, rows, verbose="error")
+    with quiet_mne():
+        own = mne.pick_info(info, rows)
     note_projected(own)
     origin = _USUAL_ORIGIN  # shafts and optodes need none
     if kind in ("eeg", "meg", "ecog"):
         origin = _find_origin(own, kind)
     if kind == "meg" and own["dev_head_t"] is None:
         own["dev_head_t"] = mne.transforms.Transform("meg", "head")
-    identity = mne.io.RawArray(np.eye(len(rows)), own, verbose="error")
-    return identity.interpolate_bads(origin=origin, verbose="warning").get_data()
+    with quiet_mne():
+        identity = mne.io.RawArray(np.eye(len(rows)), own)
+        return identity.interpolate_bads(origin=origin, verbose="warning").get_data()
 
 
 def _find_origin(info: Any, kind: str) -> Array:
@@ -113,7 +115,8 @@ def _find_origin(info: Any, kind: str) -> Array:
     import mne
 
     try:
-        return mne.bem.fit_sphere_to_headshape(info, units="m", verbose="error")[1]
+        with quiet_mne():
+            return mne.bem.fit_sphere_to_headshape(info, units="m")[1]
     except (RuntimeError, ValueError):  # no head points, or too few
         pass
     to_head = info["dev_head_t"]

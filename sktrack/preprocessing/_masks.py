@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array
+from .._core import Array, quiet_mne
 from .._input import (
     MARKED,
     PAUSE,
@@ -126,7 +126,8 @@ def _items(source: Trials) -> list[Any]:
     items = []
     for item in mne_items(source):
         if is_epochs(item) and not item.preload:
-            item = item.copy().drop_bad(verbose="error")
+            with quiet_mne():
+                item = item.copy().drop_bad()
         items.append(item)
     return items
 

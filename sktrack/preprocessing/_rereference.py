@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Signals, warn
+from .._core import Signals, quiet_mne, warn
 from .._input import Channels, Trials, as_trials
 from ..exceptions import DataQualityWarning
 from ._base import StatelessTransformer, loaded_copy, projected_copy
@@ -97,9 +97,13 @@ class Rereference(StatelessTransformer):
         output = projected_copy(inst, name) if _has_pending_ssp(inst) else loaded_copy(inst)
         if references:
             match_reference_band(output, references)
-            return output.set_eeg_reference(references, ch_type=list(voltages), verbose="warning")
+            with quiet_mne():
+                return output.set_eeg_reference(
+                    references, ch_type=list(voltages), verbose="warning"
+                )
         for kind in _kinds_with_an_average(voltages, name):
-            output.set_eeg_reference("average", ch_type=kind, verbose="warning")
+            with quiet_mne():
+                output.set_eeg_reference("average", ch_type=kind, verbose="warning")
         return output
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core import Array, warn
+from .._core import Array, quiet_mne, warn
 from .._input import (
     as_trials,
     good_data_channels,
@@ -77,7 +77,8 @@ def _resample_raw(raw: Any, sfreq_out: float, name: str) -> Any:
     unread = np.ones(n_times, dtype=bool)
 
     def read(start: int, stop: int) -> Array:
-        block = raw.get_data(start=start, stop=stop, verbose="error")
+        with quiet_mne():
+            block = raw.get_data(start=start, stop=stop)
         refuse_gaps(block[good], slice_flags(flags, start, stop), good_names, name, start)
         triggers[:, start:stop] = block[stim]
         unread[start:stop] = False
@@ -87,7 +88,8 @@ def _resample_raw(raw: Any, sfreq_out: float, name: str) -> Any:
     data = np.zeros((raw.info["nchan"], design.n_outputs(n_times)))
     first_samp = round(int(raw.first_samp) * design.up / design.down)
     info = info_at_rate(raw.info, sfreq_out)
-    output = mne.io.RawArray(data, info, first_samp, copy="info", verbose="error")
+    with quiet_mne():
+        output = mne.io.RawArray(data, info, first_samp, copy="info")
     copy_annotations(raw, output)
     align_seams(output, raw.info["sfreq"])
     (flags_out,) = read_flags(output)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, warn
+from .._core import Array, quiet_mne, warn
 
 # BioSemi's Status channel has the state of the amplifier above these.
 _TRIGGER_BITS = 2**16 - 1
@@ -51,7 +51,8 @@ def _trigger_channels(raw: Any) -> list[str]:
 
 
 def _read_channel(raw: Any, name: str, keys: Collection[Any]) -> Iterator[tuple[int, Any]]:
-    values = raw.get_data([name], verbose="error")[0]
+    with quiet_mne():
+        values = raw.get_data([name])[0]
     recorded = np.abs(np.nan_to_num(values)).astype(np.int64)
     bits = -1  # all of them count
     if name.casefold() == "status":

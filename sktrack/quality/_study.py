@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, Signals
+from .._core import Array, Signals, quiet_mne
 from .._input import (
     Channels,
     Trials,
@@ -107,7 +107,8 @@ def _single_trials(items: Any) -> list[Any]:
     trials = []
     for item in items:
         if hasattr(item, "events"):
-            item = item if item.preload else item.copy().drop_bad(verbose="error")
+            with quiet_mne():
+                item = item if item.preload else item.copy().drop_bad()
             trials += [item[k] for k in range(len(item))]
         else:
             trials.append(item)

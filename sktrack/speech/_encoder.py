@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core import Array, check_count, code_digest, require
+from .._core import TORCH_LOCK, Array, check_count, code_digest, require
 from ._hub import check_source, load, quiet_transformers
 from ._windows import FRAME, FRAME_RATE, Windows, excerpt
 
@@ -132,7 +132,8 @@ class Encoder:
         if self._is_whisper:
             # Whisper pads every sound to 30 s. With fewer positions it computes only the window.
             positions = encoder.embed_positions.weight[: self._windows.length]
-            encoder.embed_positions = torch.nn.Embedding.from_pretrained(positions)
+            with TORCH_LOCK:
+                encoder.embed_positions = torch.nn.Embedding.from_pretrained(positions)
             encoder.config.max_source_positions = self._windows.length
             network = encoder
         return network.to(self._device).eval()

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._core import require
+from .._core import TORCH_LOCK, require
 
 
 def check_source(source: Any) -> str:
@@ -29,9 +29,10 @@ def load(class_name: str, source: str, **options: Any) -> Any:
     transformers = require("transformers", "language")
     loader = getattr(transformers, class_name)
     is_folder = Path(source).is_dir()
-    return loader.from_pretrained(
-        source, trust_remote_code=False, local_files_only=is_folder, **options
-    )
+    with TORCH_LOCK:
+        return loader.from_pretrained(
+            source, trust_remote_code=False, local_files_only=is_folder, **options
+        )
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import Array, warn
+from .._core import Array, quiet_mne, warn
 from .._input import Channels, good_data_channels
 from ..exceptions import ValidityWarning
 
@@ -53,10 +53,11 @@ def _of_sensors(info: Any, channels: Channels) -> sparse.csr_array:
         names = [names[index] for index in good_data_channels(info, "adjacency")]
     if missing := [name for name in names if name not in info["ch_names"]]:
         raise ValueError(f"adjacency lacks the channels {missing[:10]}. Pass the maps' own info.")
-    info = mne.pick_info(info, [info["ch_names"].index(name) for name in names], verbose="error")
+    with quiet_mne():
+        info = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
     if len(kinds := info.get_channel_types(unique=True)) > 1:
         raise ValueError(f"The maps mix the channel types {kinds}. Test one type at a time.")
-    with mne.use_log_level("error"):
+    with quiet_mne():
         matrix, known = mne.channels.find_ch_adjacency(info, kinds[0])
     # MEG templates list every sensor of a system, and may write its name without the space.
     place = {name.replace(" ", ""): index for index, name in enumerate(known)}
@@ -71,7 +72,8 @@ def _of_sensors(info: Any, channels: Channels) -> sparse.csr_array:
 def _of_sources(src: Any, channels: Channels) -> sparse.csr_array:
     import mne
 
-    matrix = sparse.csr_array(mne.spatial_src_adjacency(src, verbose="error"))
+    with quiet_mne():
+        matrix = sparse.csr_array(mne.spatial_src_adjacency(src))
     if channels.vertices is None:
         return matrix
     pairs = list(zip(channels.vertices, (space["vertno"] for space in src), strict=False))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import Bunch
 
-from .._core import Array, check_number, parallel_map
+from .._core import Array, check_number, parallel_map, quiet_mne
 from .._input import Trials, source_estimate
 from ._adjacency import adjacency_of
 from ._tables import check_alternative, standardized
@@ -219,5 +219,6 @@ def _to_mne(values: Array, maps: Trials) -> Any:
     if channels.space:
         return source_estimate(values.copy(), channels, maps.tmin or 0.0, 1 / maps.rate)
     if channels.info:
-        return mne.EvokedArray(values.copy(), channels.info, maps.tmin, "t", verbose="error")
+        with quiet_mne():
+            return mne.EvokedArray(values.copy(), channels.info, maps.tmin, "t")
     return None

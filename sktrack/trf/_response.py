@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array
+from .._core import Array, quiet_mne
 from .._input import Channels, good_data_channels, info_at_rate, source_estimate
 
 
@@ -53,10 +53,12 @@ class ResponseMixin:
                 f"info has {len(picks)} good data channels, but the model has {brain.count}. "
                 "Pass the info of the recording that it was fitted on."
             )
-        info = mne.pick_info(info, picks, verbose="error")
+        with quiet_mne():
+            info = mne.pick_info(info, picks)
         if not np.isclose(info["sfreq"], self.sfreq_):
             info = info_at_rate(info, self.sfreq_)
-        return mne.EvokedArray(response, info, self.times_[0], label, verbose="error")
+        with quiet_mne():
+            return mne.EvokedArray(response, info, self.times_[0], label)
 
     def to_source_estimate(self, feature: int | str = 0) -> Any:
         """Return the response to one stimulus feature of a model fitted on source estimates.

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from sklearn.utils import Bunch
 
-from .._core import Array
+from .._core import Array, quiet_mne
 from .._input import spans_of
 from ._labels import keep_text
 from ._parts import draw_scalp, has_positions
@@ -63,7 +63,8 @@ def _draw_response(ax: Any, scalp: Any, details: Bunch) -> None:
     keep_text(ax)
 
     scalp.set_title(f"Its map at {times[peak]:.0f} ms")
-    info = channels.info and mne.pick_info(channels.info, picks, verbose="error")
+    with quiet_mne():
+        info = channels.info and mne.pick_info(channels.info, picks)
     if info is not None and len(picks) > 2 and has_positions(info):
         image = draw_scalp(scalp, kernel[:, peak], info, vlim=(-1, 1), cmap="RdBu_r")
         scalp.figure.colorbar(image, ax=scalp, ticks=[-1, 0, 1], location="bottom", shrink=0.6)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from .._core import Signals
+from .._core import Signals, quiet_mne
 from ..quality import check_tracking
 from ._listener_check import draw_listener
 
@@ -82,7 +82,8 @@ def tracking_report(
     table, details = check_tracking(
         X, y, groups, sfreq=sfreq, info=info, return_details=True, n_jobs=n_jobs, verbose=verbose
     )
-    report = mne.Report(title=title, image_format="png", verbose="error")
+    with quiet_mne():
+        report = mne.Report(title=title, image_format="png")
     report.add_custom_css(_STYLE)
     report.add_html(_summary(table), "Summary", tags=("summary",))
     for listener, row in zip(table.index, table.itertuples(), strict=True):

@@ -175,6 +175,8 @@ class MultiDecoderSRT(ListenerRegressor):
         )
         values = erf.fit_transform(adjusted)
         svr = SVR(kernel="linear", C=search.C, epsilon=search.epsilon, tol=TOLERANCE)
+        # The seed is not used, but without one NumPy's global generator is drawn from.
+        svr.random_state = 0
         svr.fit(values, srt, weights)
 
         steps = [("tracking", tracking), ("baseline", baseline), ("erf", erf), ("svr", svr)]

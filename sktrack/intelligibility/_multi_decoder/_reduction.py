@@ -1,6 +1,5 @@
 """How accuracy depends on the length of the recordings."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -11,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ..._core import Array, check_count, check_number
+from ..._core import Array, check_count, check_number, ignoring_warnings
 from ..._input import Listener, Recording, export, is_raw
 from ...exceptions import DataQualityWarning
 from .._cohort import as_listeners, check_srt, common_channels
@@ -77,9 +76,8 @@ def data_reduction_curves(
         raise ValueError("There is nothing to shorten. Pass n_sentences or story_minutes.")
     warn_of_faults(listeners, cutter.cohort, cutter.grid)
     rows = []
-    with warnings.catch_warnings():
-        # Faults have been named once, and tracking is expected to sink to chance as data shrink.
-        warnings.simplefilter("ignore", DataQualityWarning)
+    # Faults have been named once, and tracking is expected to sink to chance as data shrink.
+    with ignoring_warnings(category=DataQualityWarning):
         for reduced, amount, table, columns in _tables(cutter, tracking, counts, minutes):
             for decoders, scores in _score_decoders(estimator, table, columns, srt).items():
                 rows.append({"reduced": reduced, "amount": amount, "decoders": decoders, **scores})

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import Array
+from ..._core import Array, quiet_mne
 
 _TAG_HEADER_BYTES = 16
 _DIRECTORY_POINTER = 101
@@ -18,9 +18,10 @@ def info_to_arrays(info: Any) -> tuple[Array, Array]:
     """Return an anonymised FIF file, and the geometry, which FIF rounds to float32."""
     import mne
 
-    anonymous = mne.io.anonymize_info(info.copy(), verbose="error")
+    with quiet_mne():
+        anonymous = mne.io.anonymize_info(info.copy())
     anonymous["subject_info"] = None
-    with TemporaryDirectory() as folder, mne.use_log_level("error"):
+    with TemporaryDirectory() as folder, quiet_mne():
         path = Path(folder) / "model-info.fif"
         mne.io.write_info(path, anonymous)
         content = np.frombuffer(path.read_bytes(), np.uint8)
@@ -35,7 +36,8 @@ def info_from_arrays(content: Array, geometry: Array) -> Any:
     with TemporaryDirectory() as folder:
         path = Path(folder) / "model-info.fif"
         path.write_bytes(_check_tags(content.tobytes()))
-        info = mne.io.read_info(path, verbose="error")
+        with quiet_mne():
+            info = mne.io.read_info(path)
     start = 0
     for owner, key in _geometry(info):
         stop = start + np.size(owner[key])

@@ -4,7 +4,6 @@ import datetime
 import io
 import re
 import unicodedata
-import warnings
 import zipfile
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-from ..._core import require
+from ..._core import ignoring_warnings, require
 from .._limits import check_limit
 from ._cells import Cell, Grid, Rows, clean
 
@@ -59,8 +58,7 @@ def _choose_pages(book: Any, sheet: str | int | None, path: Path) -> list[Any]:
 @contextmanager
 def _damage_named(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+        with ignoring_warnings(module="openpyxl"):  # about styles and extensions
             yield
     except MemoryError:
         raise

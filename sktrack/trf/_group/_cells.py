@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..._core import Array, Signals, check_weights
+from ..._core import Array, Signals, check_weights, quiet_mne
 from ..._input import as_trials, check_groups, holds_trials, is_epochs, is_sequence
 
 
@@ -115,7 +115,8 @@ def _loaded(epochs: Any) -> Any:
     """Return Epochs that know their length: reading from disk may still reject some."""
     if epochs.preload:
         return epochs
-    return epochs.copy().drop_bad(verbose="error")
+    with quiet_mne():
+        return epochs.copy().drop_bad()
 
 
 def _take(signals: Signals, trials: Array) -> Signals:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import Array, Signals
+from ..._core import Array, Signals, quiet_mne
 from ..._input import Channels, channel_difference, is_sequence
 
 
@@ -79,7 +79,7 @@ def _unite_sensors(each: list[Channels], names: tuple[str, ...]) -> Any:
         return mne.EvokedArray(np.zeros((len(info["ch_names"]), 1)), info.copy())
 
     # MNE joins channels only through objects that hold data.
-    with mne.use_log_level("error"):
+    with quiet_mne():
         united = blank(each[0].info)
         for channels in each[1:]:
             missing = [name for name in channels.names or () if name not in united.ch_names]
