@@ -6,6 +6,7 @@ from ._comparisons import pairwise_wilcoxon as pairwise_wilcoxon
 from ._comparisons import two_sample_permutation_test as two_sample_permutation_test
 from ._corrections import adjust_pvalues as adjust_pvalues
 from ._errors import nrmse as nrmse
+from ._normality import normality_test as normality_test
 from ._tfce import lateralization_test as lateralization_test
 from ._tfce import paired_tfce_test as paired_tfce_test
 from ._tfce import tfce_test as tfce_test

@@ -139,6 +139,8 @@ def correlation_map(
         One score per listener. pandas objects are matched by their index.
     metric, method : {"pearson", "spearman"}
         The coefficient. Its ``p`` comes from the t distribution with ``n - 2`` degrees of freedom.
+        Use ``"spearman"`` if a listener lies far from the others, as a patient among controls
+        may: that one listener can make Pearson's r significant, or hide a true relation.
     ch_names : sequence of str, optional
         The channels' names. By default the columns of ``values``.
     alternative : {"two-sided", "greater", "less"}
