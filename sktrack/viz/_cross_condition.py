@@ -31,6 +31,8 @@ class CrossConditionDisplay:
         Without it only the first map is drawn.
     alternative : {"two-sided", "greater", "less"}
         "greater" tests for a positive correlation, which fits the p-values of Sameti et al.
+    metric : {"pearson", "spearman"}
+        The correlation with behaviour. Use "spearman" if a listener lies far from the others.
 
     Attributes
     ----------
@@ -56,11 +58,13 @@ class CrossConditionDisplay:
         *,
         behaviour: Any = None,
         alternative: str = "two-sided",
+        metric: str = "pearson",
     ) -> None:
         self.correlations = correlations
         self.info = info
         self.behaviour = behaviour
         self.alternative = alternative
+        self.metric = metric
 
     @classmethod
     @also_named(ax="figure", picks="channel")
@@ -72,6 +76,7 @@ class CrossConditionDisplay:
         *,
         info: Any = None,
         alternative: str = "two-sided",
+        metric: str = "pearson",
         channel: int | str | None = None,
         figure: Any = None,
     ) -> Self:
@@ -88,6 +93,8 @@ class CrossConditionDisplay:
             The sensors, for arrays.
         alternative : {"two-sided", "greater", "less"}
             Of the correlations with behaviour.
+        metric : {"pearson", "spearman"}
+            Their coefficient. Use "spearman" if a listener lies far from the others.
         picks, ax
             As in :meth:`plot`.
 
@@ -102,7 +109,8 @@ class CrossConditionDisplay:
         names = fitted.channels_in_.names
         if names and set(names) <= set(info["ch_names"]):
             info = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
-        display = cls(np.asarray(fitted.transform(X)), info, behaviour=y, alternative=alternative)
+        values = np.asarray(fitted.transform(X))
+        display = cls(values, info, behaviour=y, alternative=alternative, metric=metric)
         return display.plot(channel=channel, figure=figure)
 
     @also_named(ax="figure", picks="channel")
@@ -144,7 +152,7 @@ class CrossConditionDisplay:
             return self
         scores = as_floats(self.behaviour, "behaviour")
         self.table_ = table = correlation_map(
-            values, scores, ch_names=names, alternative=self.alternative
+            values, scores, method=self.metric, ch_names=names, alternative=self.alternative
         )
         style: dict[str, Any] = {
             "cmap": "RdBu_r",
@@ -159,7 +167,10 @@ class CrossConditionDisplay:
         ax, test = panels[2], table.iloc[index]
         draw_relation(ax, values[:, index], scores.ravel(), test, self.alternative)
         corrected = format_p(test["p_corrected"], corrected=True)
-        ax.set_title(f"{ax.get_title()}\n({corrected})", fontsize="medium")
+        title = ax.get_title()
+        if self.metric == "spearman":
+            title = f"Spearman's {title}"
+        ax.set_title(f"{title}\n({corrected})", fontsize="medium")
         ax.set_xlabel(f"Cross-condition r at {names[index]}")
         keep_text(ax)
         return self

@@ -6,14 +6,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy import stats
 
-from .._core import check_number
-from ._labels import add_legend, keep_text, name_ticks
+from .._core import Array, check_number
+from ._labels import add_legend, format_p, keep_text, name_ticks
 from ._panels import make_panels
 
 
 class FeatureComparisonDisplay:
     """A box of listeners' scores per representation, and the difference that each test is about.
+
+    Each difference has its median with a 95% interval. When all listeners agree, Wilcoxon's p is
+    the smallest that their number allows, however large the difference is. If three or more
+    comparisons all have the same p, it is written once.
 
     Parameters
     ----------
@@ -124,14 +129,14 @@ class FeatureComparisonDisplay:
         ax.axvline(0, color="0.3", linewidth=0.8)
         ax.scatter(values, rows[:, None] + spread, s=9, color="C0", alpha=0.7, linewidths=0)
         ax.vlines(np.median(values, axis=1), rows - 0.35, rows + 0.35, color="C3", label="median")
+        interval = _median_interval(values)
+        if interval is not None:
+            ax.hlines(rows + 0.3, *interval, color="C3", linewidth=2.5, label="95% interval")
         name_ticks(ax.yaxis, [f"{a}\n− {b}" for a, b in chosen], fontsize="small")
         ax.set(xlabel=f"Difference in {measure}", ylim=(len(rows) - 0.5, -0.5))
         ax.locator_params("x", nbins=4)
-        place = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": "small"}
-        for row, p in enumerate(chosen.values()):
-            ax.text(1.02, row, "< 0.001" if p < 0.001 else f"{p:.2g}", **place)
-        ax.text(1.02, -0.5, "corrected p", **place | {"va": "bottom"})
-        add_legend(ax, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+        _write_p_values(ax, list(chosen.values()))
+        add_legend(ax, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=2)
         ax.spines[["top", "right"]].set_visible(False)
 
     def _choose(self, pairs: Any) -> dict[tuple[Hashable, Hashable], float]:
@@ -144,6 +149,32 @@ class FeatureComparisonDisplay:
         if unknown := [pair for pair in pairs if tuple(pair) not in either]:
             raise ValueError(f"pairs holds {unknown}, but the tests are of {list(tested)}.")
         return {tuple(pair): either[tuple(pair)] for pair in pairs}
+
+
+def _median_interval(values: Array) -> tuple[Array, Array] | None:
+    """Return the sign test's 95% interval of each row's median. It needs six listeners."""
+    n_listeners = values.shape[1]
+    # The k-th smallest value is above the median with probability P(Binomial(n, 1/2) < k).
+    k = int(stats.binom.ppf(0.025, n_listeners, 0.5))
+    if k == 0:
+        return None
+    ordered = np.sort(values, axis=1)
+    return ordered[:, k - 1], ordered[:, -k]
+
+
+def _write_p_values(ax: Any, p_values: list[float]) -> None:
+    """Write each row's p beside it, or below the axis if all are the same."""
+    if len(p_values) >= 3 and len(set(p_values)) == 1:
+        shared = format_p(p_values[0], corrected=True)
+        ax.set_xlabel(f"{ax.get_xlabel()}\n(every row: {shared})")
+        return
+    place = {"transform": ax.get_yaxis_transform(), "fontsize": "small"}
+    for row, p in enumerate(p_values):
+        text = f"{p:.2g}"
+        if p < 0.001:
+            text = "< 0.001"
+        ax.text(1.02, row, text, va="center", **place)
+    ax.text(1.02, -0.5, "corrected p", va="bottom", **place)
 
 
 def _split_off(ax: Any) -> Any:

@@ -119,7 +119,9 @@ class DataReductionDisplay:
     Parameters
     ----------
     curves : DataFrame
-        The output of :func:`~sktrack.intelligibility.data_reduction_curves`.
+        The output of :func:`~sktrack.intelligibility.data_reduction_curves`. If you join the
+        tables of several cohorts with ``pandas.concat``, each curve is their mean, with a band of
+        one standard error.
 
     Attributes
     ----------
@@ -160,12 +162,23 @@ class DataReductionDisplay:
         for ax, (reduced, panel) in zip(self.axes_, panels, strict=True):
             for name, curve in panel.groupby("decoders", sort=False):
                 if name != "mean":
-                    ax.plot(curve["amount"], curve[metric], "o-", label=name)
+                    _draw_mean_curve(ax, curve, metric, name)
                 elif metric != "r":
-                    ax.axhline(curve[metric].iloc[0], c="0.4", ls="--", label="guessing the mean")
+                    ax.axhline(curve[metric].mean(), c="0.4", ls="--", label="guessing the mean")
             ax.set(xlabel=_AMOUNTS[reduced], ylabel=label, xticks=panel["amount"].unique().round(1))
         for ax in self.axes_[1:]:
             ax.sharey(self.axes_[0])
         self.axes_[0].autoscale(axis="y")
         add_legend(self.axes_[-1], frameon=True, framealpha=1, title="decoders")
         return self
+
+
+def _draw_mean_curve(ax: Any, curve: pd.DataFrame, metric: str, label: str) -> None:
+    """Draw the mean at each amount of data, and its standard error if there are several rows."""
+    by_amount = curve.groupby("amount")[metric]
+    mean = by_amount.mean()
+    error = by_amount.sem()
+    (line,) = ax.plot(mean.index, mean.to_numpy(), "o-", label=label)
+    if error.notna().any():
+        colour = line.get_color()
+        ax.fill_between(mean.index, mean - error, mean + error, color=colour, alpha=0.2, lw=0)

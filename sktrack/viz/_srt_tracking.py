@@ -1,26 +1,37 @@
 """Pictures of what goes into a multi-decoder prediction: its inputs, and their SHAP values."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._core import Array, also_named, check_option
 from .._input import descend
-from ..intelligibility import Listener, MultiDecoderSRT
+from ..exceptions import DataQualityWarning
+from ..intelligibility import Listener, MultiDecoderSRT, NeuralTracking
 from ._labels import add_legend, keep_text, name_ticks
 from ._panels import make_panels
+
+_CONFIGURATION = ["training", "decoder", "feature", "band", "max_lag"]
 
 
 class TrackingVectorDisplay:
     """One listener's way from tracking to the inputs of the SVR (figure 3 of Sonck et al.).
 
+    If the listener also heard sentences in quiet, the first panel shows that condition, although
+    the model does not use it. Only subject-specific decoders have this point, since the model
+    keeps no independent ones for quiet.
+
     Parameters
     ----------
     tracking : DataFrame
-        The ``columns_`` of :class:`~sktrack.intelligibility.NeuralTracking`, with a ``value``.
+        The ``columns_`` of :class:`~sktrack.intelligibility.NeuralTracking`, with a ``value``. An
+        optional column ``quiet`` holds the value of the same configuration in quiet, or NaN.
     adjusted : DataFrame
         The ``columns_`` of the model, with the ``value`` less the baseline, and its ``erf``.
 
@@ -63,6 +74,9 @@ class TrackingVectorDisplay:
         adjusted = steps["baseline"].transform(table)
         values = {"value": np.ravel(adjusted), "erf": np.ravel(steps["erf"].transform(adjusted))}
         tracking = steps["tracking"].columns_.assign(value=np.ravel(table))
+        if np.inf in listener.conditions:
+            quiet = _tracking_in_quiet(steps["tracking"], listener)
+            tracking = tracking.merge(quiet, how="left", on=_CONFIGURATION)
         display = cls(tracking, estimator.columns_.assign(**values))
         return display.plot(configuration=configuration, axes=axes)
 
@@ -92,6 +106,8 @@ class TrackingVectorDisplay:
             ax.set(title=title, xlabel="SNR (dB)", ylabel=label, xticks=raw["snr"])
         baseline = raw[~raw["snr"].isin(adjusted["snr"])]
         self.axes_[0].plot(baseline["snr"], baseline["value"], "ks", label="baseline")
+        if np.isfinite(c.get("quiet", np.nan)):
+            _draw_quiet(self.axes_[0], raw["snr"].to_numpy(), c["quiet"])
         self.axes_[0].legend(frameon=False)
         self.axes_[1].set(xlim=self.axes_[0].get_xlim())
         self._draw_vector(self.axes_[2], "value", chosen, width)
@@ -121,6 +137,32 @@ class TrackingVectorDisplay:
             if index % 2:
                 ax.axvspan(x[0] - 0.5, x[-1] + 0.5, color="0.92", linewidth=0)
         ax.set(xlabel=f"position in the vector of {blocks.size:,} values")
+
+
+def _tracking_in_quiet(tracking: NeuralTracking, listener: Listener) -> pd.DataFrame:
+    """Return the tracking in quiet for each configuration of the listener's own decoders."""
+    columns = tracking.columns_
+    if "specific" not in set(columns["decoder"]):
+        return columns[_CONFIGURATION].drop_duplicates().assign(quiet=np.nan)
+    # NeuralTracking takes finite SNRs only, so quiet stands in for the highest.
+    highest = columns["snr"].max()
+    conditions = {**listener.conditions, highest: listener.conditions[np.inf]}
+    del conditions[np.inf]
+    own = clone(tracking).set_params(decoders=("specific",), memory=None)
+    with warnings.catch_warnings():
+        # The listener's faults have been named once already.
+        warnings.simplefilter("ignore", DataQualityWarning)
+        own.fit([replace(listener, conditions=conditions)])
+    values = own.columns_.assign(quiet=own.table_[0])
+    return values.loc[values["snr"] == highest, [*_CONFIGURATION, "quiet"]]
+
+
+def _draw_quiet(ax: Any, snrs: Array, value: float) -> None:
+    """Add the quiet condition to the right of the SNRs."""
+    place = snrs[-1] + 1.5 * np.diff(snrs).mean()
+    ax.plot(place, value, "o", color="C1", markerfacecolor="none", label="quiet, not used")
+    labels = [f"{snr:g}".replace("-", "−") for snr in snrs]
+    ax.set_xticks([*snrs, place], [*labels, "quiet"])
 
 
 class SHAPDisplay:

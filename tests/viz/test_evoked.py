@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import pearsonr, ttest_rel
+from scipy.stats import pearsonr, spearmanr, ttest_rel
 
 from sktrack import CrossConditionCorrelation, N1P2Amplitude, viz
 from sktrack.datasets import make_vot_cohort
@@ -102,6 +102,10 @@ def test_cross_condition_maps(data):
     one_sided = viz.CrossConditionDisplay.from_estimator(estimator, X, scores, **options)
     p = one_sided.table_.set_index("channel")["p"]["Cz"]
     assert p == pytest.approx(pearsonr(at_cz, scores, alternative="greater")[1])
+    ranked = viz.CrossConditionDisplay.from_estimator(
+        estimator, X, scores, picks="Cz", metric="spearman"
+    )
+    assert f"Spearman's r = {spearmanr(at_cz, scores)[0]:.2f}" in ranked.axes_[2].get_title()
     assert len(viz.CrossConditionDisplay.from_estimator(estimator, X).axes_) == 1
     with pytest.raises(ValueError, match="Pass info"):
         viz.CrossConditionDisplay.from_estimator(estimator, data.pairs)

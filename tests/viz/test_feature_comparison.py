@@ -21,7 +21,17 @@ def test_boxes_and_the_tests_of_the_best(result):
     np.testing.assert_allclose(medians, result.scores.median())
     assert [label.get_text() for label in display.ax_.get_xticklabels()] == list("vwxyz")
     assert display.pairs_ == [("v", "x"), ("w", "x"), ("x", "y"), ("x", "z")]
-    assert {text.get_text() for text in display.differences_ax_.texts} == {"0.039", "corrected p"}
+    assert not display.differences_ax_.texts
+    assert "every row: corrected p = 0.039" in display.differences_ax_.get_xlabel()
+
+
+def test_p_values_that_differ_and_the_interval_of_the_median(result):
+    pairs = [("x", "v"), ("x", "w"), ("v", "z")]
+    ax = FeatureComparisonDisplay.from_comparison(result, pairs=pairs).differences_ax_
+    assert [text.get_text() for text in ax.texts][:2] == ["0.039", "0.039"]
+    # Of nine values, the second and the eighth enclose the median with probability 96%.
+    ordered = np.sort(result.scores["x"] - result.scores["v"])
+    np.testing.assert_allclose(ax.collections[2].get_segments()[0][:, 0], ordered[[1, 7]])
 
 
 @pytest.mark.parametrize("add", ["add_subplot", "add_axes"])

@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -31,6 +34,29 @@ def test_tracking_vector_shows_the_configuration_asked_for(fitted):
     assert_allclose(display.axes_[1].lines[1].get_ydata(), r[1:] - r[0])
     with pytest.raises(ValueError, match="band must be one of"):
         display.plot(configuration={"band": "gamma"})
+
+
+@pytest.mark.parametrize("training", ["story", "matrix"])
+def test_quiet_is_scored_as_any_other_condition(fitted, training):
+    model, listeners, _ = fitted
+    # If the recording in quiet is that at -12 dB, so must its tracking be.
+    conditions = {**listeners[1].conditions, np.inf: listeners[1].conditions[-12]}
+    listener = replace(listeners[1], conditions=conditions)
+    wanted = {"training": training, "decoder": "specific"}
+    display = TrackingVectorDisplay.from_estimator(model, listener, configuration=wanted)
+    lines = {line.get_label(): line.get_ydata() for line in display.axes_[0].lines}
+    assert_allclose(lines["quiet, not used"], lines["baseline"], atol=1e-6)
+    assert display.axes_[0].get_xticklabels()[-1].get_text() == "quiet"
+    display.plot(configuration={"decoder": "independent"})
+    assert "quiet, not used" not in [line.get_label() for line in display.axes_[0].lines]
+
+
+def test_several_cohorts_give_a_mean_and_its_standard_error():
+    curves = {"reduced": "story", "amount": [3, 6, 3, 6], "decoders": "both", "nrmse": [4, 1, 6, 3]}
+    (ax,) = DataReductionDisplay.from_curves(pd.DataFrame(curves)).axes_
+    assert_allclose(ax.lines[0].get_xydata(), [[3, 5], [6, 2]])
+    corners = {tuple(corner) for corner in ax.collections[0].get_paths()[0].vertices}
+    assert corners == {(3, 4), (3, 6), (6, 1), (6, 3)}
 
 
 def test_shap_has_a_point_for_each_input_of_a_group(fitted):
