@@ -1,4 +1,9 @@
-"""How often the priming analysis finds the planted effect, and effects that are not there."""
+"""How often the priming analysis finds the planted effect, and why it finds others.
+
+Each primed cohort has a twin: the control cohort of the same seed, with the same listeners and the
+same noise. What the twin shows too is chance. What differs between the two is caused by the
+planted effect, which is in the word onset's N1 alone.
+"""
 
 import sys
 
@@ -9,28 +14,74 @@ from sktrack import BoostingTRF, TRFPeaks
 from sktrack.datasets import make_priming_cohort
 from sktrack.stats import paired_ttest
 
+WORDS = 3
+SURPRISAL = 4
 
-def peak_tests(seed, control):
-    """Paired tests of POST against PRE, for each peak of one simulated cohort."""
-    cohort = make_priming_cohort(12, n_trials=28, sfreq=64, control=control, random_state=seed)
-    fits = [
-        [BoostingTRF(-0.2, 0.8, error="l2").fit(cohort.features[c], y) for y in cohort.responses[c]]
-        for c in ("POST", "PRE")
+
+def centre_surprisal(features):
+    """Subtract the mean surprisal at each word, so that it no longer also marks the word."""
+    centred = features.copy()
+    mean = features[:, SURPRISAL].sum() / features[:, WORDS].sum()
+    centred[:, SURPRISAL] -= mean * features[:, WORDS]
+    return centred
+
+
+def amplitudes(cohort, features, condition):
+    """Return a row per listener and a column per peak."""
+    models = [
+        BoostingTRF(-0.2, 0.8, error="l2").fit(features, y) for y in cohort.responses[condition]
     ]
     auditory = [cohort.labels[f"transversetemporal-{hemi}"] for hemi in ("lh", "rh")]
-    tests = []
-    for name in ("envelope", "word_onset"):
-        peaks = TRFPeaks(name, feature=cohort.feature_names.index(name), reference=auditory)
-        table = paired_ttest(*(peaks.transform(models)[:, :2] for models in fits))
-        tests.append(table.assign(peak=[f"{name} P1", f"{name} N1"]))
-    return pd.concat(tests)
+    columns = {}
+    for index, name in enumerate(cohort.feature_names):
+        values = TRFPeaks(name, feature=index, reference=auditory).transform(models)
+        columns[f"{name} P1"] = values[:, 0]
+        columns[f"{name} N1"] = values[:, 1]
+    return pd.DataFrame(columns)
+
+
+def compare_twins(seed):
+    """Yield a table of the peaks for surprisal as it is, and one for centred surprisal."""
+    settings = {"n_trials": 28, "sfreq": 64, "random_state": seed}
+    primed = make_priming_cohort(12, **settings)
+    twin = make_priming_cohort(12, control=True, **settings)
+    plain = primed.features["PRE"]
+    for surprisal, features in {"plain": plain, "centred": centre_surprisal(plain)}.items():
+        pre = amplitudes(primed, features, "PRE")
+        post = amplitudes(primed, features, "POST")
+        twin_post = amplitudes(twin, features, "POST")
+        yield pd.DataFrame(
+            {
+                "surprisal": surprisal,
+                "peak": pre.columns,
+                "p_primed": paired_ttest(post, pre)["p"],
+                "p_twin": paired_ttest(twin_post, pre)["p"],
+                "per_cent": 100 * np.asarray(post.mean() / twin_post.mean() - 1),
+            }
+        )
+
+
+def n_significant(p):
+    return (p < 0.05).sum()
+
+
+def main(n_cohorts=10):
+    tables = []
+    for seed in range(n_cohorts):
+        tables.extend(compare_twins(seed))
+        if seed == 0:
+            print("The cohort of the gallery example:")
+            print(pd.concat(tables).round(3).to_string(index=False), flush=True)
+    by_peak = pd.concat(tables).groupby(["surprisal", "peak"], sort=False)
+    summary = by_peak.agg(
+        primed=("p_primed", n_significant),
+        twin=("p_twin", n_significant),
+        per_cent=("per_cent", "mean"),
+        sd=("per_cent", "std"),
+    )
+    print(f"Cohorts of {n_cohorts} with uncorrected p < 0.05, and the change that priming causes:")
+    print(summary.round(1).to_string())
 
 
 if __name__ == "__main__":
-    n_cohorts = int(sys.argv[1]) if len(sys.argv) > 1 else 20
-    for control in (False, True):
-        seeds = 100 + np.arange(n_cohorts) + control * n_cohorts
-        table = pd.concat([peak_tests(seed, control) for seed in seeds])
-        summary = table.groupby("peak").agg(found=("p", lambda p: sum(p < 0.05)), t=("t", "mean"))
-        print(f"control={control}: cohorts of {n_cohorts} with uncorrected p < 0.05, and mean t")
-        print(summary.round(2).to_string(), flush=True)
+    main(*map(int, sys.argv[1:]))
