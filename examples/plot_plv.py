@@ -11,6 +11,7 @@ matching patterns in that mixture. No intelligibility is planted, and nothing ma
 
 import matplotlib.pyplot as plt
 import numpy as np
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from sktrack import ENVNeuralTransformer, PLVScorer, PsychometricRegressor
@@ -65,6 +66,9 @@ names = list(chains)
 # A condition is a pair: the EEG trials, and the envelopes of the *clean* targets. The response is
 # scaled up by the square root of 700 / 60, to make up for having fewer trials than the paper. It
 # reaches a z of 30, where the DTU recordings reach 6.
+#
+# The paper's error bars are standard errors over listeners. There is one listener here, so ours are
+# over ten lists of six sentences.
 
 gammatone = GammatoneEnvelope(
     AUDIO,
@@ -80,16 +84,21 @@ gammatone = GammatoneEnvelope(
 envelopes = gammatone.transform(speech.sounds)
 
 words = {"clean": speech.sounds, "annotations": speech.annotations}
-conditions, scores = [], []
-for seed, chain in enumerate(chains.values()):
+effect = (700 / 60) ** 0.5
+heard = {}
+conditions = []
+scores = []
+errors = []
+for seed, (name, chain) in enumerate(chains.items()):
     sounds = speech.sounds
     for step in chain:
         sounds = step.transform(sounds)
-    listener = make_mixture_listener(
-        sounds, AUDIO, EEG, effect=(700 / 60) ** 0.5, random_state=seed, **words
-    )
+    heard[name] = sounds
+    listener = make_mixture_listener(sounds, AUDIO, EEG, effect=effect, random_state=seed, **words)
     conditions.append((listener.eeg, envelopes))
     scores.append(listener.intelligibility)
+    lists = listener.words.groupby(listener.words["sentence"] // 6)
+    errors.append(100 * lists["correct"].mean().sem())
 
 # %%
 # Calibrate on stationary noise
@@ -103,24 +112,66 @@ model.fit(conditions[:3], scores[:3])
 _, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")
 PLVDisplay.from_estimator(model, names=names[:3], ax=left)
 display = PsychometricDisplay.from_estimator(
-    model, conditions[:3], scores[:3], names=names[:3], ax=right
+    model, conditions[:3], scores[:3], names=names[:3], errors=errors[:3], ax=right
 )
 
 # %%
 # Predict the other five
 # ----------------------
 # The model sees only their EEG and the target envelopes (figure 5). It gets the order about
-# right, but **the predictions are worse than guessing the mean**. The right panel shows why: four
-# of the five conditions lock more strongly than any in the calibration, where the curve is already
-# at its ceiling. This listener's EEG follows the sum of all bands, which babble and reverberation
-# spoil less than the single bands from which words are recognised. A calibration holds only where
-# one measure stands for both, and a high correlation does not show that it does.
+# right, but **the predictions are worse than guessing the mean**. A high correlation does not show
+# that a calibration holds. The worst miss is the reverberant condition, although its ENVneural lies
+# inside the calibrated range. The other four lie beyond that range, where the curve is at its
+# ceiling. That costs much only for babble at -2 dB. The error bars are standard errors.
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
-IntelligibilityDisplay.from_estimator(model, conditions[3:], scores[3:], names=names[3:], ax=left)
-X, y, labels = (items[3:] + items[:3] for items in (conditions, scores, names))
-PsychometricDisplay.from_estimator(model, X, y, names=labels, ax=right)
-right.set(xlim=(0, 15), title="The calibration, with all conditions")
+IntelligibilityDisplay.from_estimator(
+    model, conditions[3:], scores[3:], names=names[3:], errors=errors[3:], ax=left
+)
+X, y, labels, bars = (items[3:] + items[:3] for items in (conditions, scores, names, errors))
+display = PsychometricDisplay.from_estimator(model, X, y, names=labels, errors=bars, ax=right)
+calibrated = display.x[-3:]
+right.axvspan(calibrated.min(), calibrated.max(), color="0.92", zorder=0)
+right.set_xlim(0, 15)
+_ = right.set_title("All conditions; the calibrated range is grey", size="medium")
+
+# %%
+# Why is reverberation missed?
+# ----------------------------
+# There are two causes, and an experiment shows each.
+#
+# **The EEG shows only the slow modulations, which the room spares.** The room wipes out the faster
+# ones. In the calibration most of those are hidden by the background EEG already, so losing them
+# costs little ENVneural. If we make the background negligible and calibrate again, the prediction
+# falls most of the way to the measured score.
+
+ROOM = 5
+strong = {}
+for index in (0, 1, 2, ROOM):
+    loud = make_mixture_listener(heard[names[index]], AUDIO, EEG, effect=1000, random_state=index)
+    strong[index] = (loud.eeg, envelopes)
+noiseless = clone(model).fit([strong[0], strong[1], strong[2]], scores[:3])
+
+figure, axes = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")
+panels = {"With": (model, conditions), "Without": (noiseless, strong)}
+for ax, (title, (fitted, recorded)) in zip(axes, panels.items(), strict=True):
+    pair = [recorded[2], recorded[ROOM]]
+    PLVDisplay.from_estimator(fitted, pair, names=[names[2], names[ROOM]], ax=ax)
+    predicted = fitted.predict([recorded[ROOM]]).item()
+    outcome = f"reverberant: predicted {predicted:.0f}%, measured {scores[ROOM]:.0f}%"
+    ax.set_title(f"{title} background EEG\n{outcome}", size="medium")
+
+# %%
+# **The room delays the envelope, and the simulated listener does not allow for that.** It looks for
+# each word at the time of the clean word. Phase locking ignores a constant delay. If the same sound
+# comes 50 ms earlier, many more words are recognised, but the prediction stays high. This part of
+# the miss is a fault of the simulator: people adapt to a delay.
+
+shift = round(0.05 * AUDIO)
+earlier = [np.pad(sound[shift:], (0, shift)) for sound in heard[names[ROOM]]]
+listener = make_mixture_listener(earlier, AUDIO, EEG, effect=effect, random_state=ROOM, **words)
+predicted = model.predict([(listener.eeg, envelopes)]).item()
+print(f"50 ms earlier: predicted {predicted:.0f}%, measured {listener.intelligibility:.0f}%")
 
 # %%
 # Maskers shape the spectrum of phase locking
@@ -158,19 +209,23 @@ scorer.fit(wide.eeg, envelopes)
 display = PLVDisplay.from_estimator(scorer, maps=[(2, 8), (64, 200)], info=wide.info)
 
 # %%
-# Attended and ignored speech
-# ---------------------------
-# Phase locking to each of ten cochlear bands is averaged, for six listeners (figure 8). The
-# simulated listener has no attention, so it is planted: the attended talker is 6 dB louder. The
-# target is the same in both conditions.
+# A louder and a softer talker
+# ----------------------------
+# The paper compares attended with ignored speech, by averaging the phase locking to each of ten
+# cochlear bands (figure 8). The simulated listener has no attention. So the same analysis here
+# compares two SNRs, in six listeners: the target is 6 dB above a second talker, or 6 dB below.
 
 cochlea = GammatoneSpectrogram(AUDIO, 64, n_bands=10, fmin=100, fmax=8500, spacing="greenwood")
-bands, rival = cochlea.transform(speech.sounds), np.concatenate(talkers)
+bands = cochlea.transform(speech.sounds)
+rival = np.concatenate(talkers)
 scorer = PLVScorer(64, epoch_duration=2.0, multiband=True, n_bootstraps=0, random_state=0)
 mixers = (SpeechInNoise(AUDIO, snr, masker=rival, random_state=0) for snr in (6, -6))
-heard, z = [mixer.fit_transform(speech.sounds) for mixer in mixers], []
+mixtures = [mixer.fit_transform(speech.sounds) for mixer in mixers]
+z = []
 for seed in range(6):
-    eegs = [make_mixture_listener(each, AUDIO, 64, random_state=seed).eeg for each in heard]
+    eegs = [make_mixture_listener(each, AUDIO, 64, random_state=seed).eeg for each in mixtures]
     z.append([scorer.fit(eeg, bands).z_[:, 0] for eeg in eegs])
-display = PLVDisplay(scorer.bands_, z, names=["Attended", "Ignored"]).plot(analysis="long_term")
+levels = ["Target at +6 dB SNR", "Target at −6 dB SNR"]
+display = PLVDisplay(scorer.bands_, z, names=levels).plot(analysis="long_term")
+display.ax_.set_title("Two SNRs stand in for attended and ignored", size="medium")
 plt.show()

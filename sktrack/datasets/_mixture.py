@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 from sklearn.utils import Bunch
 
@@ -74,8 +75,9 @@ def make_mixture_listener(
     -------
     Bunch
         ``eeg``, an object array of (n_channels, n_times_i) in volts, as long as the envelopes of
-        the mixtures at ``sfreq_out``; ``sfreq``; ``info``; and ``intelligibility``, the per cent
-        of words recognised, or None without ``annotations``.
+        the mixtures at ``sfreq_out``; ``sfreq``; ``info``; ``intelligibility``, the per cent of
+        words recognised; and ``words``, a DataFrame with the ``sentence``, the ``word`` and
+        whether it was ``correct``. The last two are None without ``annotations``.
 
     Examples
     --------
@@ -91,20 +93,27 @@ def make_mixture_listener(
     internal_noise = check_number(internal_noise, "internal_noise", at_least=0)
     if (clean is None) != (annotations is None):
         raise ValueError("Word recognition needs both clean and annotations. Pass both or neither.")
-    rng, info = make_rng(random_state), eeg_info(n_channels, sfreq_out)
+    rng = make_rng(random_state)
+    info = eeg_info(n_channels, sfreq_out)
     directions = sensor_directions(info)
-    kernel, mixing = effect * _kernel(rng, directions, sfreq_out), noise_mixing(rng, directions)
-    heard, eeg = _hear(mixtures, sfreq, sfreq_out, "mixtures"), []
+    kernel = effect * _kernel(rng, directions, sfreq_out)
+    mixing = noise_mixing(rng, directions)
+    heard = _hear(mixtures, sfreq, sfreq_out, "mixtures")
+    eeg = []
     for bands in heard:
         n_times = bands.shape[1]
         response = signal.fftconvolve(bands.mean(axis=0)[None], kernel, axes=-1)[:, :n_times]
         noise = mixing @ pink_noise(rng, (n_channels, n_times), sfreq_out)
         eeg.append(response + NOISE_VOLTS * noise)
+    words = None
     score = None
     if annotations is not None:
         known = _hear(clean, sfreq, sfreq_out, "clean")
-        score = _recognise(heard, known, annotations, sfreq_out, internal_noise, rng)
-    return Bunch(eeg=object_array(eeg), sfreq=sfreq_out, info=info, intelligibility=score)
+        words = _recognise(heard, known, annotations, sfreq_out, internal_noise, rng)
+        score = float(100 * words["correct"].mean())
+    return Bunch(
+        eeg=object_array(eeg), sfreq=sfreq_out, info=info, intelligibility=score, words=words
+    )
 
 
 def _hear(sounds: Signals, sfreq: float, sfreq_out: float, name: str) -> list[Array]:
@@ -135,19 +144,23 @@ def _recognise(
     sfreq: float,
     noise: float,
     rng: np.random.Generator,
-) -> float:
+) -> pd.DataFrame:
+    """Return a row for each spoken word, which says whether it was recognised."""
     if not len(heard) == len(known) == len(annotations):
         raise ValueError(
             f"There are {len(heard)} mixtures, {len(known)} clean sounds and {len(annotations)} "
             "annotation tables. Pass one of each per sentence."
         )
-    labels, tokens = [], []
+    sentences = []
+    labels = []
+    tokens = []
     for index, table in enumerate(annotations):
         for word in table[(table["tier"] == "words") & (table["label"] != "")].itertuples():
             span = slice(int(word.start * sfreq), int(np.ceil(word.stop * sfreq)))
             pair = heard[index][:, span], known[index][:, span]
             if not pair[0].size or not pair[1].size:
                 raise ValueError(f"The word {word.label!r} lies after the end of sound {index}.")
+            sentences.append(index)
             labels.append(word.label)
             tokens.append([_pattern(bands) for bands in pair])
     if not labels:
@@ -157,7 +170,7 @@ def _recognise(
     templates = np.array([clean[spoken == word].mean(axis=0) for word in range(spoken.max() + 1)])
     patterns += noise * rng.standard_normal(patterns.shape)
     answers = (patterns @ unit_deviations(templates).T).argmax(axis=1)
-    return float(100 * np.mean(answers == spoken))
+    return pd.DataFrame({"sentence": sentences, "word": labels, "correct": answers == spoken})
 
 
 def _pattern(bands: Array) -> Array:

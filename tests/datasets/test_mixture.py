@@ -58,3 +58,11 @@ def test_words_must_go_with_the_mixtures(speech):
         listen(speech.sounds, clean=speech.sounds)
     with pytest.raises(ValueError, match="2 mixtures, 1 clean"):
         listen(speech.sounds[:2], clean=speech.sounds[:1], annotations=speech.annotations[:2])
+
+
+def test_the_table_of_words_adds_up_to_the_score(speech):
+    mixtures = SpeechInNoise(AUDIO, -3, random_state=0).fit_transform(speech.sounds)
+    listener = listen(mixtures, clean=speech.sounds, annotations=speech.annotations)
+    assert 100 * listener.words["correct"].mean() == pytest.approx(listener.intelligibility)
+    spoken = speech.annotations[3].query("tier == 'words' and label != ''")["label"]
+    assert listener.words.query("sentence == 3")["word"].tolist() == spoken.tolist()
