@@ -169,7 +169,8 @@ def correlation_map(
     scores = match_labels(table, as_table(behaviour, "behaviour"), ("values", "behaviour"))
     if scores.shape[1] > 1:
         raise ValueError(f"behaviour has shape {scores.shape}. Pass one score per listener.")
-    n, r = len(table), correlate(table.to_numpy().T, scores.to_numpy().T, method)
+    n = len(table)
+    r = correlate(table.to_numpy().T, scores.to_numpy().T, method)
     t = standardized(r * np.sqrt(n - 2), np.sqrt(1 - r**2))
     columns = {"channel": channel_labels(ch_names, table.columns), "n": n, "r": r}
     return tidy(columns, t_tail(t, n - 2, alternative), correction)

@@ -129,7 +129,8 @@ class CrossConditionDisplay:
         -------
         self
         """
-        values, info = as_floats(self.correlations, "correlations"), self.info
+        values = as_floats(self.correlations, "correlations")
+        info = self.info
         if values.shape[-1] != info["nchan"]:
             info = mne.pick_info(info, good_data_channels(info, "info"))
         if values.shape[1:] != (info["nchan"],):
@@ -139,7 +140,8 @@ class CrossConditionDisplay:
             )
         if not has_positions(info):
             raise ValueError("The sensors have no positions. Call set_montage first.")
-        mean, names = values.mean(axis=0), info["ch_names"]
+        mean = values.mean(axis=0)
+        names = info["ch_names"]
         count = 1 if self.behaviour is None else 3
         self.figure_, panels = make_panels(
             figure, (1, count), (3.4 * count, 3.5), [(0, k) for k in range(count)]

@@ -89,7 +89,8 @@ class FeatureComparisonDisplay:
             ax = ax, _split_off(ax)
         size = 2.5 + 0.4 * len(names) + 5 * bool(chosen), 4.2
         self.figure_, (ax, *others) = make_panels(ax, (1, 1 + bool(chosen)), size)
-        values, positions = self.scores.to_numpy(float), np.arange(len(names))
+        values = self.scores.to_numpy(float)
+        positions = np.arange(len(names))
         self.boxes_ = ax.boxplot(
             values,
             positions=positions,
@@ -117,7 +118,9 @@ class FeatureComparisonDisplay:
         name_ticks(ax.xaxis, names, rotation=30, ha="right", rotation_mode="anchor")
         ax.set_ylabel(ylabel)
         ax.spines[["top", "right"]].set_visible(False)
-        self.pairs_, self.ax_, self.differences_ax_ = list(chosen), ax, next(iter(others), None)
+        self.pairs_ = list(chosen)
+        self.ax_ = ax
+        self.differences_ax_ = next(iter(others), None)
         if chosen:
             self._draw_differences(self.differences_ax_, chosen, ylabel)
         keep_text([ax, *others])
@@ -125,7 +128,8 @@ class FeatureComparisonDisplay:
 
     def _draw_differences(self, ax: Any, chosen: dict[Any, float], measure: str) -> None:
         values = np.array([self.scores[a] - self.scores[b] for a, b in chosen], dtype=float)
-        rows, spread = np.arange(len(values)), np.linspace(-0.2, 0.2, values.shape[1])
+        rows = np.arange(len(values))
+        spread = np.linspace(-0.2, 0.2, values.shape[1])
         ax.axvline(0, color="0.3", linewidth=0.8)
         ax.scatter(values, rows[:, None] + spread, s=9, color="C0", alpha=0.7, linewidths=0)
         ax.vlines(np.median(values, axis=1), rows - 0.35, rows + 0.35, color="C3", label="median")

@@ -75,22 +75,26 @@ class SRTPredictionDisplay:
     def plot(self, *, axes: Any = None) -> Self:
         """Draw the display, on 2 given axes (3 with a null) or in a new figure."""
         model, mean = srt_scores(self.srt, self.predicted).itertuples()
-        srt, predicted = np.ravel(self.srt).astype(float), np.asarray(self.predicted, dtype=float)
+        srt = np.ravel(self.srt).astype(float)
+        predicted = np.asarray(self.predicted, dtype=float)
         guesses = np.abs(srt - srt.mean()) * len(srt) / (len(srt) - 1)
-        srt, predicted = srt[np.isfinite(predicted)], predicted[np.isfinite(predicted)]
+        srt = srt[np.isfinite(predicted)]
+        predicted = predicted[np.isfinite(predicted)]
         if len(set(srt)) < 2:
             raise ValueError(f"{model.n_failed} predictions failed, which leaves nothing to draw.")
         n_panels = 2 if self.null is None else 3
         self.figure_, self.axes_ = make_panels(axes, (1, n_panels), (3.8 * n_panels, 3.6))
 
-        ax, ends = self.axes_[0], np.array([srt.min(), srt.max()])
+        ax = self.axes_[0]
+        ends = np.array([srt.min(), srt.max()])
         ax.plot(ends, ends, ":", color="0.4", label="identity")
         ax.plot(ends, np.polyval(np.polyfit(srt, predicted, 1), ends), color="C3", label="fit")
         ax.scatter(srt, predicted, zorder=3)
         title = f"r = {model.r:.2f}" + (f", {model.n_failed} failed" if model.n_failed else "")
         ax.set(title=title, xlabel="behavioural SRT (dB)", ylabel="predicted SRT (dB)")
 
-        ax, errors = self.axes_[1], np.abs(predicted - srt)
+        ax = self.axes_[1]
+        errors = np.abs(predicted - srt)
         bins = np.histogram_bin_edges(np.r_[0, errors, guesses], 10)
         ax.hist(errors, bins, label="model")
         ax.hist(guesses, bins, histtype="step", color="k", label="guessing the mean")

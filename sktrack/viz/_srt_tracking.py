@@ -93,7 +93,8 @@ class TrackingVectorDisplay:
             Where to draw.
         """
         n_snrs = self.tracking["snr"].nunique()
-        chosen, width = self._choose(configuration or {}) // n_snrs, n_snrs - 1
+        chosen = self._choose(configuration or {}) // n_snrs
+        width = n_snrs - 1
         self.figure_, self.axes_ = make_panels(axes, (2, 2), (9, 5.5))
         raw = self.tracking[chosen * n_snrs : (chosen + 1) * n_snrs]
         adjusted = self.adjusted[chosen * width : (chosen + 1) * width]
@@ -225,7 +226,9 @@ class SHAPDisplay:
         chosen = keys if by is None else [by] if isinstance(by, str) else by
         labels = [_labels(inputs[check_option(key, "by", keys)]) for key in chosen]
         self.figure_, self.axes_ = make_panels(axes, (1, 2), (9, 6))
-        decoders, ticks, y = inputs["decoder"].unique(), {}, 0.0
+        decoders = inputs["decoder"].unique()
+        ticks = {}
+        y = 0.0
         for groups in labels:
             for name, group in inputs.groupby(groups, sort=False):
                 _strip(self.axes_[0], group["size"], y, 0.3, "0.55")
