@@ -17,7 +17,11 @@ about real listeners.
 # ----------------------------------
 # The cohorts share the stories and the noise. As in the paper, every representation includes voice
 # activity.
+import warnings
+
 import matplotlib.pyplot as plt
+import numpy as np
+from mne.viz import plot_topomap
 
 from sktrack import (
     GroupTRF,
@@ -61,6 +65,10 @@ features = represent(data, levels)
 # Each listener gets a TRF of 400 ms per representation, scored by Spearman's r over the central
 # channels of held-out stories. Vowel-consonant onsets are tested against each of the other seven,
 # under Holm's correction (figure 4).
+#
+# All onsets share one penalty, which shrinks the responses to rare classes most. sktrack warns of
+# that in every fit. We accept it here, and silence the warning.
+warnings.filterwarnings("ignore", "The features of X differ in size")
 central = [data.info["ch_names"].index(name) for name in ("F3", "Fz", "F4", "C3", "Cz", "C4")]
 pairs = [("vowel/consonant", name) for name in levels if name != "vowel/consonant"]
 trf = LaggedRidgeTRF(0, 0.4, data.sfreq, metric="spearman")
@@ -73,33 +81,90 @@ for part, (title, cohort) in zip(figure.subfigures(2), cohorts.items(), strict=T
 
 # %%
 # Vowel-consonant onsets win only where the two responses differ. Where they are equal, plain phone
-# onsets win: the same information with fewer weights to estimate. For the same reason the finer
-# classes lose in both cohorts, so a lower score does not show that a distinction is absent.
+# onsets win: the same information with fewer weights to estimate. The finer classes have still more
+# weights, and rarer onsets, and lose in both cohorts. So a lower score does not show that a
+# distinction is absent.
 #
-# The responses to vowels and consonants
-# --------------------------------------
-# The mean kernels at Cz, with their standard errors over listeners (figure 5). ``GroupTRF`` chooses
-# one penalty for all listeners. The default of a plain ridge would shrink the kernels to a fifth.
-speech, cz = features["vowel/consonant"], data.info["ch_names"].index("Cz")
-rows = (
-    PhoneticFeatures(64, "vowel_consonant").fit(data.annotations).get_feature_names_out().tolist()
-)
+# All twelve listeners agree on every comparison, so each p is the smallest that Wilcoxon's test can
+# give. It is the intervals that tell a small difference from a large one.
+#
+# The responses to each representation
+# ------------------------------------
+# The mean kernels at Cz, with their standard errors over listeners (figure 5). ``plot_kernels``
+# takes any of the eight representations. ``GroupTRF`` chooses one penalty for all listeners. The
+# default of a plain ridge would shrink the kernels to a fifth.
+cz = data.info["ch_names"].index("Cz")
 group = GroupTRF(LaggedRidgeTRFCV(0, 0.4, data.sfreq), n_folds=0)
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True, layout="constrained")
-for ax, (title, cohort) in zip(axes, cohorts.items(), strict=True):
-    group.fit(speech, cohort.eeg[:, [cz]], cohort.subject)
-    for k, name in enumerate(("vowel", "consonant")):
-        response = group.response(rows.index(name))
+
+
+def row_names(name):
+    return PhoneticFeatures(64, levels[name]).fit(data.annotations).get_feature_names_out().tolist()
+
+
+def plot_kernels(ax, name, cohort):
+    """Draw the response to each kind of onset in a representation."""
+    group.fit(features[name], cohort.eeg[:, [cz]], cohort.subject)
+    for row, label in enumerate(row_names(name)):
+        if label == "vad":
+            continue
+        response = group.response(row)
         lags = 1e3 * response.times
         mean = 1e6 * response.mean[0]
         error = 1e6 * response.standard_error[0]
-        ax.plot(lags, mean, color=f"C{k}", label=f"{name}, estimated ± SE")
-        ax.fill_between(lags, mean - error, mean + error, color=f"C{k}", alpha=0.25, linewidth=0)
-        planted = 1e6 * cohort.kernels[:, cz, k].mean(axis=0)
-        ax.plot(1e3 * cohort.times, planted, "--", color=f"C{k}", label=f"{name}, planted")
-    ax.set(title=f"{title} (simulated)", xlabel="Lag (ms)")
-axes[0].set_ylabel("Response at Cz (µV per onset)")
-_ = axes[1].legend(frameon=False, fontsize="small")
+        (line,) = ax.plot(lags, mean, label=label.replace("_", " "))
+        ax.fill_between(lags, mean - error, mean + error, fc=line.get_color(), alpha=0.25)
+
+
+figure, axes = plt.subplots(2, 2, figsize=(9, 6.5), sharex=True, sharey=True, layout="constrained")
+for ax, (title, cohort) in zip(axes[0], cohorts.items(), strict=True):
+    plot_kernels(ax, "vowel/consonant", cohort)
+    planted = 1e6 * cohort.kernels[:, cz].mean(axis=0)
+    ax.plot(1e3 * cohort.times, planted[0], "k--", linewidth=1, label="planted")
+    ax.plot(1e3 * cohort.times, planted[1], "k--", linewidth=1)
+    ax.set_title(title)
+for ax, name in zip(axes[1], ("phones", "broad classes"), strict=True):
+    plot_kernels(ax, name, data)
+    ax.set(title=f"First cohort: {name}", xlabel="Lag (ms)")
+for ax in axes.flat:
+    ax.legend(frameon=False, fontsize="small", loc="lower right")
+_ = figure.supylabel("Simulated response at Cz ± SE (µV per onset)", size="medium")
+
+# %%
+# Where on the scalp
+# ------------------
+# The mean kernels in the paper's three windows of lags, for each row of the vowel-consonant
+# representation (figure 6a). No response to voice activity is planted. The last map shows how well
+# each channel is predicted in held-out data (figure 6b).
+speech = features["vowel/consonant"]
+scalp = GroupTRF(LaggedRidgeTRFCV(0, 0.4, data.sfreq, metric="spearman"), n_folds=4)
+scalp.fit(speech, data.eeg, data.subject)
+windows = [(0.08, 0.13), (0.18, 0.23), (0.35, 0.4)]
+rows = row_names("vowel/consonant")
+
+maps = np.empty((len(rows), len(windows), data.info["nchan"]))
+for row, column in np.ndindex(maps.shape[:2]):
+    start, stop = windows[column]
+    response = scalp.response(row)
+    inside = (response.times >= start) & (response.times <= stop)
+    maps[row, column] = 1e6 * response.mean[:, inside].mean(axis=1)
+
+figure = plt.figure(figsize=(9, 5.5), layout="constrained")
+left, right = figure.subfigures(1, 2, width_ratios=[3, 1.1])
+axes = left.subplots(*maps.shape[:2])
+limit = np.abs(maps).max()
+for (row, column), ax in np.ndenumerate(axes):
+    image, _ = plot_topomap(maps[row, column], data.info, axes=ax, vlim=(-limit, limit), show=False)
+for ax, (start, stop) in zip(axes[0], windows, strict=True):
+    ax.set_title(f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms")
+for ax, name in zip(axes[:, 0], rows, strict=True):
+    ax.set_ylabel(name.replace("vad", "voice activity"))
+left.colorbar(image, ax=axes, label="Simulated response (µV)", shrink=0.6)
+
+ax = right.subplots()
+accuracy = scalp.scores_.mean(axis=0)
+image, _ = plot_topomap(accuracy, data.info, axes=ax, cmap="viridis", vlim=(0, None), show=False)
+ax.set_title("Prediction")
+_ = right.colorbar(image, label="Held-out Spearman's r", location="bottom")
 
 # %%
 # Match-mismatch with the LSTM

@@ -21,7 +21,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 import sktrack
 from sktrack import BandPass, Listener, Recording, Rereference
 
-rng, SFREQ = np.random.default_rng(0), 64
+rng = np.random.default_rng(0)
+SFREQ = 64
 theta, beta = (BandPass(*band, SFREQ, method="butterworth") for band in ((4, 8), (16, 24)))
 
 
@@ -41,9 +42,12 @@ def hear(sound, gain):
 # Eight listeners differ in the gain of their response, and with it in their behaviour. A sample is
 # a trial, a pair of signals, or a ``Listener``: the steps take them all.
 
-gains, listeners = np.linspace(0.1, 0.8, 8), np.arange(8)
-understood, srt = 100 * gains, -10 * gains
-speech, syllables = sounds(16, 1, 640), sounds(2, 1, 64)
+gains = np.linspace(0.1, 0.8, 8)
+listeners = np.arange(8)
+understood = 100 * gains
+srt = -10 * gains
+speech = sounds(16, 1, 640)
+syllables = sounds(2, 1, 64)
 labels = np.tile([0, 1], 80)
 complex_ = 3 * np.sin(2 * np.pi * 6 * (np.arange(64) / SFREQ - 0.16))[None, None]
 
@@ -77,44 +81,45 @@ tracking = {
 }
 
 # name: the steps after the searched one, X, y, the listener of each sample, and the candidates
-bands, references = [beta, theta], [Rereference(1), Rereference(3)]
+bands = [beta, theta]
+references = [Rereference(1), Rereference(3)]
 jobs = {
-    "LaggedRidgeTRF\n(r)": (
+    "LaggedRidgeTRF": (
         [sktrack.AcrossChannels(PCA(2)), decoder],
         hear(speech, gains.repeat(2)[:, None, None]),
         speech,
         listeners.repeat(2),
         bands,
     ),
-    "EEGNetClassifier\n(accuracy; chance 0.5)": (
+    "EEGNetClassifier": (
         [network],
         hear(syllables[labels], gains.repeat(20)[:, None, None]),
         labels,
         listeners.repeat(20),
         bands,
     ),
-    "PLVScorer\n(R²)": (
+    "PLVScorer": (
         [plv, curve],
         [condition(g) for g in gains],
         understood,
         listeners,
         references,
     ),
-    "CrossCondition-\nCorrelation (R²)": (
+    "CrossConditionCorrelation": (
         [sktrack.CrossConditionCorrelation(), curve],
         [(hear(speech[:3], 1), hear(speech[:3], g / 2)) for g in gains],
         understood,
         listeners,
         bands,
     ),
-    "ERFTransformer\n(R²)": (
+    "ERFTransformer": (
         [sktrack.N1P2Amplitude(SFREQ, 0), sktrack.ERFTransformer(), curve],
         hear(complex_, 2 * gains[:, None, None]),
         understood,
         listeners,
         bands,
     ),
-    "MultiDecoderSRT\n(R²)": (
+    "MultiDecoderSRT": (
         [sktrack.MultiDecoderSRT(sktrack.NeuralTracking(**tracking), sigmas=[1], mu=0.0, C=10)],
         [listener(index) for index in listeners],
         srt,
@@ -131,7 +136,8 @@ jobs = {
 # R² takes the variance of the training listeners.
 
 warnings.filterwarnings("ignore", "Listener .* shows no tracking")  # in the wrong band
-cv, results = LeaveOneGroupOut(), {}
+cv = LeaveOneGroupOut()
+results = {}
 for name, (steps, X, y, groups, candidates) in jobs.items():
     model = Pipeline([("step", candidates[0]), ("model", make_pipeline(*steps))])
     search = GridSearchCV(model, {"step": candidates}, cv=cv, error_score="raise")
@@ -140,18 +146,24 @@ for name, (steps, X, y, groups, candidates) in jobs.items():
     )
     results[name] = {
         "right": sum(fold.best_index_ == 1 for fold in nested["estimator"]),
-        "nested": nested["test_score"].mean(),
-        "wrong": cross_val_score(model, X, y, groups=groups, cv=cv).mean(),
+        "nested": nested["test_score"],
+        "wrong": cross_val_score(model, X, y, groups=groups, cv=cv),
     }
 
-figure, ax = plt.subplots(figsize=(9, 4), layout="constrained")
-x = np.arange(len(results))
-bars = ax.bar(x - 0.2, [r["nested"] for r in results.values()], 0.4, label="nested search")
-ax.bar_label(bars, [f"right in\n{r['right']} of 8" for r in results.values()], fontsize="small")
-ax.bar(x + 0.2, [r["wrong"] for r in results.values()], 0.4, color="0.7", label="wrong candidate")
-ax.axhline(0, color="black", linewidth=0.8)
-ax.set_xticks(x, results)
-ax.set(ylabel="Mean score of the left-out listener", title="Simulated listeners")
-ax.margins(y=0.15)
-figure.legend(loc="outside lower center", ncols=2, frameon=False)
+# %%
+# The methods are scored in different ways, so each has an axis of its own. A dot is one left-out
+# listener, and a bar is their mean.
+
+scales = {"LaggedRidgeTRF": ("r", 0), "EEGNetClassifier": ("Accuracy", 0.5)}
+figure, axes = plt.subplots(2, 3, figsize=(9, 6), layout="constrained")
+for ax, (name, result) in zip(axes.flat, results.items(), strict=True):
+    for place, (key, colour) in enumerate({"nested": "C0", "wrong": "0.6"}.items()):
+        ax.bar(place, result[key].mean(), 0.6, color=colour, alpha=0.5)
+        ax.plot(place + np.linspace(-0.15, 0.15, 8), result[key], ".", color="0.15")
+    metric, chance = scales.get(name, ("R²", 0))
+    ax.axhline(chance, color="black", linestyle="--", linewidth=0.8)
+    ax.set_xticks([0, 1], ["nested search", "wrong candidate"])
+    ax.set_title(f"{name}\nright choice in {result['right']} of 8 folds", size="medium")
+    ax.set_ylabel(metric)
+figure.suptitle("Simulated listeners; the dashed line is guessing")
 plt.show()

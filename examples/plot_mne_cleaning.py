@@ -56,13 +56,30 @@ steps = {
 }
 cleaned = {name: make_pipeline(*chain).fit_transform(raw) for name, chain in steps.items()}
 
-fig, axes = plt.subplots(4, figsize=(8, 5), sharex=True, sharey=True, layout="constrained")
-for ax, (name, result) in zip(axes, cleaned.items(), strict=True):
-    trace, seconds = result.get_data("Fp1", tmin=10, tmax=25, units="uV", return_times=True)
-    ax.plot(seconds, trace[0], color="black", linewidth=0.6)
-    ax.set_title(name, loc="left")
-axes[-1].set_xlabel("Time (s)")
-_ = fig.supylabel("Simulated EEG at Fp1 (µV)")
+# %%
+# The simulation knows the EEG without blinks, so each result can be held against it. A method that
+# removes the blinks can remove brain activity with them. The error counts both faults, over the
+# whole recording. At Fp1, where the blinks are largest, all three methods lose much of the brain's
+# signal.
+
+without_blinks = mne.io.RawArray(data.eeg[0], data.info)
+truth = make_pipeline(*steps["No cleaning"]).fit_transform(without_blinks)
+shown = (times >= 10) & (times < 12)
+
+fig, axes = plt.subplots(4, 2, figsize=(9, 7), sharex=True, layout="constrained")
+for column, channel in zip(axes.T, ("Fp1", "Cz"), strict=True):
+    true_trace = truth.get_data(channel, units="uV")[0]
+    for ax, (name, result) in zip(column, cleaned.items(), strict=True):
+        trace = result.get_data(channel, units="uV")[0]
+        error = np.std(trace - true_trace) / np.std(true_trace)
+        ax.plot(times[shown], true_trace[shown], color="C1", label="truth, without blinks")
+        ax.plot(times[shown], trace[shown], color="black", linewidth=0.7, label="result")
+        ax.set_title(f"{name}, {channel}: error {error:.0%} of the truth's rms", size="medium")
+    for ax in column[2:]:
+        ax.sharey(column[1])
+    column[-1].set_xlabel("Time (s)")
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+_ = fig.supylabel("Simulated EEG (µV)")
 
 # %%
 # Rejection at 75 µV

@@ -212,11 +212,12 @@ test = stats.paired_tfce_test(maps["POST"], maps["PRE"], alternative="greater", 
 # The simulation has no anatomy: each hemisphere is a sheet of two by four sources, and is drawn as
 # one. :doc:`/methods/inference` has the lines that draw a real source space on a brain.
 
-gain = np.mean([m.data for m in maps["POST"]], 0) - np.mean([m.data for m in maps["PRE"]], 0)
+mean_post = np.mean([m.data for m in maps["POST"]], axis=0)
+mean_pre = np.mean([m.data for m in maps["PRE"]], axis=0)
 change = (primed.kernels["POST"] - primed.kernels["PRE"])[:, :, WORDS].mean(axis=0)
 sheets = {
     "Planted change\n(pAm)": 1e12 * np.abs(change).max(axis=1),
-    "POST − PRE\n(% of the full model)": gain,
+    "POST − PRE\n(% of the full model)": mean_post - mean_pre,
 }
 significant = test.p.reshape(2, 2, 4) < 0.05
 

@@ -12,6 +12,8 @@ import tempfile
 import warnings
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 
 from sktrack import CorrelationThresholdSRT, MultiDecoderSRT, NeuralTracking
 from sktrack.datasets import make_srt_cohort
@@ -23,7 +25,7 @@ from sktrack.viz import (
     TrackingVectorDisplay,
 )
 
-snrs = [-12.5, -9.5, -6.5, -3.5, -0.5, 2.5]
+snrs = [-12.5, -9.5, -6.5, -3.5, -0.5, 2.5, np.inf]  # infinity is quiet
 settings = {"n_channels": 8, "snrs": snrs, "srt_mean": -6, "srt_std": 3}
 cohort = make_srt_cohort(20, **settings, random_state=0)
 listeners, srt = cohort.listeners, cohort.srt
@@ -46,9 +48,10 @@ for true, estimate, (low, high) in zip(srt, predicted, intervals, strict=False):
 
 # %%
 # Each configuration gives one correlation per SNR. The lowest SNR is subtracted, and the error
-# function squashes what is left.
+# function squashes what is left. The condition in quiet is shown, but the model does not use it.
 
-TrackingVectorDisplay.from_estimator(model, listeners[0])
+configuration = {"training": "story", "decoder": "specific", "feature": "envelope"}
+TrackingVectorDisplay.from_estimator(model, listeners[0], configuration=configuration)
 
 # %%
 # Which decoders matter?
@@ -75,9 +78,11 @@ print(srt_scores(srt, {"multi-decoder": result.predicted, "sigmoid": midpoints})
 # %%
 # One cohort says little. Here it stands beside the next four seeds of the same simulation.
 
+cohorts = [cohort]
 results = [result]
 for seed in range(1, 5):
     other = make_srt_cohort(20, **settings, random_state=seed)
+    cohorts.append(other)
     results.append(
         evaluate_srt(MultiDecoderSRT(tracking), other.listeners, other.srt, n_permutations=0)
     )
@@ -95,10 +100,12 @@ axes[0].legend(frameon=False)
 # %%
 # How much EEG is needed?
 # -----------------------
-# Every point repeats the evaluation, so here only one band and window are used. With one cohort
-# of 20, differences of this size between the curves can be chance.
+# Every point repeats the evaluation, so here only one band and window are used. A curve is the mean
+# of the five cohorts above, and its band is one standard error.
 
-model.set_params(tracking__bands={"theta": (4, 8)}, tracking__max_lags=[0.25], sigmas=[3, 10])
-curves = data_reduction_curves(model, listeners, srt, n_sentences=[10, 40], story_minutes=[1, 3])
-DataReductionDisplay.from_curves(curves)
 cache.cleanup()
+small = NeuralTracking(bands={"theta": (4, 8)}, max_lags=[0.25])
+model = MultiDecoderSRT(small, sigmas=[3, 10])
+amounts = {"n_sentences": [5, 10, 20, 40], "story_minutes": [0.5, 1, 2, 3]}
+curves = [data_reduction_curves(model, each.listeners, each.srt, **amounts) for each in cohorts]
+DataReductionDisplay.from_curves(pd.concat(curves))
