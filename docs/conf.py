@@ -1,13 +1,13 @@
-"""Sphinx settings."""
+"""Sphinx settings. The API page, its links and the gallery's order are made in ``_ext``."""
 
-import importlib
 import os
+import sys
 from pathlib import Path
-from typing import Any
 
 import sktrack
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
 
 project = "sktrack"
 copyright = "2026, the sktrack developers"
@@ -17,58 +17,40 @@ extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.viewcode",
     "numpydoc",
+    "sphinx_copybutton",
     "sphinx_gallery.gen_gallery",
+    "sphinx-mathjax-offline",
+    "api_pages",
 ]
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
-myst_enable_extensions = ["colon_fence", "dollarmath"]
+myst_enable_extensions = ["colon_fence", "deflist", "dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+
+# Copy code without its prompts and output. Blocks of plain text are output, and get no button.
+copybutton_exclude = ".linenos, .gp, .go"
+copybutton_selector = "div:not(.highlight-text, .sphx-glr-script-out) > div.highlight > pre"
+
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
+    "backreferences_dir": "generated/backreferences",
     "ignore_pattern": r"quickstart\.py",
     "ignore_repr_types": r"matplotlib|sktrack\.viz",
     "download_all_examples": False,
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": "gallery_order.ReadingOrder",
+    "minigallery_sort_order": "gallery_order.position",
     "write_computation_times": False,
 }
+
 html_theme = "pydata_sphinx_theme"
 html_title = "sktrack"
+html_theme_options = {"header_links_before_dropdown": 7, "navbar_align": "left"}
+html_sidebars: dict[str, list[str]] = {"index": [], "validation": [], "performance": []}
 html_show_sourcelink = False
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
-
-PACKAGES = (
-    "trf intelligibility phase evoked nn match_mismatch speech stimuli preprocessing "
-    "model_selection metrics stats io datasets viz quality base exceptions"
-)
-# These stay importable where they were, and are listed where they are.
-MOVED = {"speech.ChannelUnion"}
-
-
-def write_api_page() -> None:
-    """List what each package exports, so that the page cannot fall behind the code."""
-    lines = ["API", "===", "", "Every estimator can also be imported from ``sktrack`` itself.", ""]
-    for name in PACKAGES.split():
-        package = importlib.import_module(f"sktrack.{name}")
-        lines += [package.__name__, "-" * len(package.__name__), "", package.__doc__ or "", ""]
-        lines += [f".. currentmodule:: {package.__name__}", "", ".. autosummary::"]
-        lines += ["   :toctree:", "   :nosignatures:", ""]
-        own = (item for item in package.__all__ if f"{name}.{item}" not in MOVED)
-        lines += [f"   {item}" for item in own if not item.endswith("_scorer")] + [""]
-    page = Path(__file__).parent / "generated" / "api.rst"
-    page.parent.mkdir(exist_ok=True)
-    page.write_text("\n".join(lines), encoding="utf-8")
-
-
-def setup(app: Any) -> None:
-    """Write the API page, and leave the links of inherited scikit-learn docstrings as text."""
-
-    def as_text(app: Any, env: Any, link: Any, text: Any) -> Any:
-        return text if link["reftarget"] in ("accuracy_score", "r2_score") else None
-
-    write_api_page()
-    app.connect("missing-reference", as_text)
