@@ -82,7 +82,7 @@ def write_api_page() -> None:
     for job, names in listed.items():
         if names:
             lines += [job, "-" * len(job), "", ".. autosummary::"]
-            lines += ["   :toctree:", "   :nosignatures:", ""]
+            lines += ["   :toctree:", f"   :caption: {job}", "   :nosignatures:", ""]
             lines += [f"   {name}" for name in names] + [""]
     page = DOCS / "generated" / "api.rst"
     page.parent.mkdir(exist_ok=True)
@@ -108,6 +108,7 @@ def add_backlinks(app: Any, config: Any) -> None:
     manual = [page for page in manual if page.stem not in NO_BACKLINKS]
     pages = {}
     for name, files in files_by_name(manual).items():
+        files.sort(key=lambda file: file.parent.name != "methods")
         pages[name] = [file.relative_to(DOCS).with_suffix("").as_posix() for file in files[:4]]
     examples = {}
     for name, files in files_by_name(list(DOCS.parent.glob("examples/plot_*.py"))).items():
