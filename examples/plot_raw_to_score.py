@@ -8,7 +8,7 @@ order, the sound comes 60 ms after its trigger, and the two clocks drift apart. 
 to a leave-one-subject-out score, and compare it with that of the same EEG without these faults.
 
 The study is **simulated**, so that the example needs no download. Its responses are stronger than
-real ones: on the DTU recordings the same steps give an r of about 0.1.
+real ones: :doc:`/validation` has the same steps on real EEG.
 """
 
 # %%
@@ -45,12 +45,17 @@ from sktrack.preprocessing import cut_trials
 
 mne.set_log_level("error")
 scratch = tempfile.TemporaryDirectory()
-root, rng = Path(scratch.name), np.random.default_rng(0)
+root = Path(scratch.name)
+rng = np.random.default_rng(0)
 (root / "stimuli").mkdir()
-SFREQ, DELAY, ONSETS, RUN = 256, 0.06, (4, 64), 124
+SFREQ = 256
+DELAY = 0.06  # from the trigger to the sound, in seconds
+ONSETS = (4, 64)  # of the two stories in a run
+RUN = 124  # the length of a run
 
 times = np.arange(RUN * SFREQ) / SFREQ
-heard, durations = np.zeros((2, len(times))), np.zeros((2, 2))
+heard = np.zeros((2, len(times)))
+durations = np.zeros((2, 2))
 for run, k in np.ndindex(2, 2):
     story = np.concatenate(make_speech(18, random_state=2 * run + k).sounds)
     soundfile.write(root / "stimuli" / f"story{2 * run + k}.wav", story, 16000)
@@ -60,10 +65,13 @@ for run, k in np.ndindex(2, 2):
 
 background = make_tracking(5, 2, RUN, n_channels=32, sfreq=SFREQ, effect=0, random_state=0)
 kernels = make_tracking(5, 1, n_channels=32, sfreq=SFREQ, random_state=0).kernels
-names, faultless = background.info.ch_names, {}
+names = background.info.ch_names
+faultless = {}
 for listener, kernel in enumerate(kernels):
-    subject, clock = f"{listener + 1:02d}", 1 + rng.uniform(-900e-6, 900e-6)
-    bads, order = rng.choice(32, 2, replace=False), rng.permutation(names).tolist()
+    subject = f"{listener + 1:02d}"
+    clock = 1 + rng.uniform(-900e-6, 900e-6)
+    bads = rng.choice(32, 2, replace=False)
+    order = rng.permutation(names).tolist()
     for run in range(2):
         response = fftconvolve(kernel, (heard[run] - heard.mean())[None])[:, : len(times)]
         eeg = background.eeg[2 * listener + run] + 1e-6 * response / response.std()
@@ -105,7 +113,8 @@ for path in sorted((root / "stimuli").glob("*.wav")):
 
 def read(subject):
     paths = mne_bids.find_matching_paths(root, subject, extensions=".vhdr")
-    runs = [mne_bids.read_raw_bids(path) for path in sorted(paths, key=lambda path: path.run)]
+    paths.sort(key=lambda path: path.run)
+    runs = [mne_bids.read_raw_bids(path) for path in paths]
     return mne.concatenate_raws(runs)
 
 
@@ -151,8 +160,12 @@ decoder = TargetPipeline(
     make_pipeline(TrialScaler(), LaggedRidgeTRF(0, 0.4, 64, direction="backward")),
     BandPass(1, 8, sfreq=64),
 )
-eeg = [trial for trials in study for trial in trials.eeg]
-envelopes = GammatoneEnvelope(audio_rate, 64).transform([s for t in study for s in t.speech])
+eeg = []
+stories = []
+for trials in study:
+    eeg.extend(trials.eeg)
+    stories.extend(trials.speech)
+envelopes = GammatoneEnvelope(audio_rate, 64).transform(stories)
 listeners = np.repeat(subjects, [len(trials.eeg) for trials in study])
 
 

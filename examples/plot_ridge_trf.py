@@ -5,7 +5,7 @@ Measure how the EEG tracks speech
 A forward model shows when and where the EEG follows the envelope. A backward model gives one
 number per listener, which a permutation test compares with chance.
 
-This example uses **real EEG** if it finds the :ref:`DTU recordings <dtu-data>` in ``SKTRACK_DATA``.
+This example uses **real EEG** if it finds the :ref:`DTU recordings <dtu-data>` on your disk.
 Otherwise it simulates a listener, whose response is clearer. The figures say which it is.
 """
 
@@ -20,7 +20,7 @@ from sktrack.datasets import load_dtu, make_tracking
 from sktrack.stats import tracking_permutation_test
 from sktrack.viz import TRFDisplay
 
-folder = Path(os.environ.get("SKTRACK_DATA", "data")) / "dtu"
+folder = Path(os.environ.get("SKTRACK_DATA", "~/sktrack_data")).expanduser() / "dtu"
 if folder.is_dir():
     data = load_dtu(folder, subjects=[1])
     source = "Real EEG: DTU listener 1"
@@ -48,7 +48,8 @@ _ = figure.suptitle(source)
 # Is it above chance?
 # -------------------
 # The test shifts the envelope in time and repeats the whole cross-validation. As a control, we
-# also reverse the envelope. Nobody heard that, so its score should fall inside the null.
+# also reverse the envelope. Nobody heard that, so its score should fall inside the null. A few shifts
+# are so small that the speech still fits, which gives the null of heard speech a tail.
 
 decoder = LaggedRidgeTRF(0.0, 0.3, data.sfreq, direction="backward")
 candidates = {"Heard speech": envelope, "Reversed speech": envelope[..., ::-1]}
@@ -56,7 +57,7 @@ candidates = {"Heard speech": envelope, "Reversed speech": envelope[..., ::-1]}
 figure, axes = plt.subplots(1, 2, figsize=(8, 3), sharex=True, sharey=True, layout="constrained")
 for ax, (name, speech) in zip(axes, candidates.items(), strict=True):
     test = tracking_permutation_test(decoder, eeg, speech, n_permutations=249, random_state=0)
-    ax.hist(test.null, 30, color="0.7", label="shifted in time")
+    ax.hist(test.null, np.arange(-0.1, 0.3, 0.01), color="0.7", label="shifted in time")
     ax.axvline(test.score, color="C3", label="not shifted")
     ax.set(title=f"{name}: p = {test.pvalue:.3f}", xlabel="Cross-validated r")
 axes[0].set_ylabel("Permutations")
