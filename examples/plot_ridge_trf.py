@@ -48,8 +48,8 @@ _ = figure.suptitle(source)
 # Is it above chance?
 # -------------------
 # The test shifts the envelope in time and repeats the whole cross-validation. As a control, we
-# also reverse the envelope. Nobody heard that, so its score should fall inside the null. A few shifts
-# are so small that the speech still fits, which gives the null of heard speech a tail.
+# also reverse the envelope. Nobody heard that, so its score should fall inside the null.
+# A few shifts are so small that the speech still fits, which can give the null a tail.
 
 decoder = LaggedRidgeTRF(0.0, 0.3, data.sfreq, direction="backward")
 candidates = {"Heard speech": envelope, "Reversed speech": envelope[..., ::-1]}

@@ -77,7 +77,7 @@ def write_api_page() -> None:
         listed[job_of(name, package)].append(f"{package}.{name}")
 
     lines = ["API", "===", "", "Every estimator can also be imported from ``sktrack`` itself."]
-    lines += ["If you do not know which one you need, see :doc:`/choosing`.", ""]
+    lines += ["The guide helps you to :doc:`choose one </choosing>`.", ""]
     lines += [".. currentmodule:: sktrack", ""]
     for job, names in listed.items():
         if names:
