@@ -152,8 +152,9 @@ figure = plt.figure(figsize=(9, 5.5), layout="constrained")
 left, right = figure.subfigures(1, 2, width_ratios=[3, 1.1])
 axes = left.subplots(*maps.shape[:2])
 limit = np.abs(maps).max()
+style = {"cmap": "RdBu_r", "vlim": (-limit, limit), "contours": 0, "show": False}
 for (row, column), ax in np.ndenumerate(axes):
-    image, _ = plot_topomap(maps[row, column], data.info, axes=ax, vlim=(-limit, limit), show=False)
+    image, _ = plot_topomap(maps[row, column], data.info, axes=ax, **style)
 for ax, (start, stop) in zip(axes[0], windows, strict=True):
     ax.set_title(f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms")
 for ax, name in zip(axes[:, 0], rows, strict=True):
