@@ -50,7 +50,8 @@ class SimulatedListener:
         The blocks go through the rest, and start over when it runs out.
     kernel : array-like of shape (n_channels, n_lags), optional
         The response to an envelope with a standard deviation of 1, from lag 0 on and in the unit of
-        the noise. By default it is a P1-N1-P2 response of realistic size.
+        the noise. By default it is a P1-N1-P2 response of realistic size. With ``noise``, its scalp
+        pattern is adapted to the covariance of that noise.
     sfreq : float
         The sampling rate in Hz.
     random_state : int or Generator, optional
@@ -106,8 +107,9 @@ class SimulatedListener:
 
         if kernel is None:
             directions = sensor_directions(eeg_info(n_channels, self.sfreq))
-            level = self._background.size * usual_level(rng, directions, self.sfreq)
-            self._kernel = level * response_kernel(rng, directions, kernel_times(self.sfreq), 1.0)
+            level = usual_level(rng, directions, self.sfreq)
+            usual = response_kernel(rng, directions, kernel_times(self.sfreq), 1.0)
+            self._kernel = self._background.embed(level * usual, directions, rng)
         else:
             self._kernel = _check_table(kernel, "kernel") / envelope.std()
         if len(self._kernel) != n_channels:
@@ -154,17 +156,19 @@ class SimulatedListener:
 class _PinkNoise:
     """Simulated background EEG in volts, without end."""
 
-    size = NOISE_VOLTS
-
     def __init__(self, rng: np.random.Generator, n_channels: int, sfreq: float) -> None:
         directions = sensor_directions(eeg_info(n_channels, sfreq))
         self.n_channels = n_channels
-        self._mixing = self.size * rng.lognormal(0, 0.15) * noise_mixing(rng, directions)
+        self._mixing = NOISE_VOLTS * rng.lognormal(0, 0.15) * noise_mixing(rng, directions)
         self._rng = rng
         self._sfreq = sfreq
 
     def draw(self, n_times: int) -> Array:
         return self._mixing @ pink_noise(self._rng, (self.n_channels, n_times), self._sfreq)
+
+    def embed(self, kernel: Array, directions: Array, rng: np.random.Generator) -> Array:
+        """Return a kernel that was made for noise of variance 1, in volts."""
+        return NOISE_VOLTS * kernel
 
 
 class _RealNoise:
@@ -177,7 +181,6 @@ class _RealNoise:
                 "a longer (n_channels, n_times) array, or lower story_minutes."
             )
         self.n_channels = len(samples)
-        self.size = float(np.median(samples.std(axis=1)))
         self._samples = samples
         self._n_story = n_story
         self._n_used = 0
@@ -189,6 +192,22 @@ class _RealNoise:
         n_rest = self._samples.shape[1] - self._n_story
         places[in_blocks] = self._n_story + (places[in_blocks] - self._n_story) % n_rest
         return self._samples[:, places]
+
+    def embed(self, kernel: Array, directions: Array, rng: np.random.Generator) -> Array:
+        """Return a kernel that is as hard to find in this noise as it was in simulated noise.
+
+        Real EEG is nearly silent in many spatial directions. A made-up scalp pattern reaches into
+        those, where a filter would find it at once. So the kernel is whitened by the simulated
+        noise's covariance S, and coloured by the real one R:  R^(1/2) S^(-1/2) kernel.
+        """
+        mixing = noise_mixing(rng, directions)
+        whitened = _matrix_power(mixing @ mixing.T, -0.5) @ kernel
+        return _matrix_power(np.atleast_2d(np.cov(self._samples)), 0.5) @ whitened
+
+
+def _matrix_power(covariance: Array, power: float) -> Array:
+    variances, axes = np.linalg.eigh(covariance)
+    return axes * variances.clip(0) ** power @ axes.T
 
 
 def _check_table(values: ArrayLike, name: str) -> Array:

@@ -4,8 +4,11 @@ Each simulated listener takes the noise and the kernel of one of DTU's listeners
 their EEG backwards in time. The kernel is what a matched filter finds in it forwards. So the
 response has a real shape and size, and two of the eight listeners hardly track. The speech and the
 curve over SNRs are simulated.
+
+The arguments are lengths of the story in minutes: by default 15, as in Sonck et al., and 3.
 """
 
+import sys
 import warnings
 from functools import cache
 
@@ -22,7 +25,8 @@ GRID = (-12.5, -9.5, -6.5, -3.5, -0.5, 2.5)
 GRID_SENTENCES = 33  # 10 minutes in all
 COHORT_MEAN, COHORT_SD, N_COHORT = -7.0, 2.0, 24
 PATIENTS = (-9.0, 4.0)
-N_COHORTS, N_NEW = 2, 16
+N_COHORTS, N_NEW = 3, 24
+N_STORY_NOISE = 180 * 64  # samples; the blocks get the other 320 s
 
 
 @cache
@@ -37,18 +41,29 @@ def heads():
     return found
 
 
-def simulate(srt, index, seed):
+def simulate(srt, index, seed, story_minutes):
+    """A long story repeats its noise, under new speech. The blocks never share it."""
     head = heads()[index % len(heads())]
-    return SimulatedListener(srt, **head, **FAULTS, random_state=seed)
+    for_story, for_blocks = np.hsplit(head["noise"], [N_STORY_NOISE])
+    repeated = for_story[:, np.arange(story_minutes * 60 * 64) % N_STORY_NOISE]
+    return SimulatedListener(
+        srt,
+        noise=np.hstack([repeated, for_blocks]),
+        kernel=head["kernel"],
+        story_minutes=story_minutes,
+        **FAULTS,
+        random_state=seed,
+    )
 
 
 def on_grid(person, name=0):
     return Listener(name, person.story, {snr: person.play(snr, GRID_SENTENCES) for snr in GRID})
 
 
-def fit_cohort(rng):
+def fit_cohort(rng, story_minutes):
     srt = rng.normal(COHORT_MEAN, COHORT_SD, N_COHORT)
-    listeners = [on_grid(simulate(own, index, rng), index) for index, own in enumerate(srt)]
+    people = (simulate(own, index, rng, story_minutes) for index, own in enumerate(srt))
+    listeners = [on_grid(person, index) for index, person in enumerate(people)]
     with warnings.catch_warnings(action="ignore"):
         return GainThresholdSRT().fit(listeners, srt)
 
@@ -100,25 +115,27 @@ def run_adaptive(model, person, longest):
     return outcomes
 
 
-def compare(groups):
+def compare(groups, story_minutes):
     rows = []
     for cohort in range(N_COHORTS):
         rng = np.random.default_rng(cohort)
-        model = fit_cohort(rng)
+        model = fit_cohort(rng, story_minutes)
         for group in groups:
             srt, longest = rng.uniform(*PATIENTS, N_NEW), 5
             if group == "like the cohort":
                 srt, longest = rng.normal(COHORT_MEAN, COHORT_SD, N_NEW), 10
             if group == "patients":
-                srt = srt[: N_NEW // 2]  # they only show what srt_range is for
+                srt = srt[: N_NEW // 3]  # they only show what srt_range is for
             model.set_params(srt_range=PATIENTS if group == "patients, srt_range" else None)
             for index, own in enumerate(srt):
                 seed = rng.integers(2**31)  # both tests get the same story
-                outcomes = run_adaptive(model, simulate(own, index, seed), longest)
-                outcomes["grid, 10 min"] = run_grid(model, simulate(own, index, seed))
+                outcomes = run_adaptive(model, simulate(own, index, seed, story_minutes), longest)
+                outcomes["grid, 10 min"] = run_grid(
+                    model, simulate(own, index, seed, story_minutes)
+                )
                 for method, row in outcomes.items():
                     rows.append({"cohort": cohort, "group": group, "method": method, **row})
-        print(f"After {cohort + 1} cohorts")
+        print(f"A story of {story_minutes} min, after {cohort + 1} cohorts")
         report(pd.DataFrame(rows))
 
 
@@ -137,4 +154,5 @@ def report(rows):
 
 
 if __name__ == "__main__":
-    compare(["like the cohort", "patients, srt_range", "patients"])
+    for minutes in sys.argv[1:] or (15, 3):
+        compare(["like the cohort", "patients, srt_range", "patients"], int(minutes))

@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sktrack import GainThresholdSRT, Listener, io
+from sktrack import GainThresholdSRT, LaggedMatchedFilter, Listener, io
 from sktrack.datasets import SimulatedListener, make_srt_cohort
 from sktrack.exceptions import DataQualityWarning
 from sktrack.intelligibility._gain_threshold._calibration import Calibration
 from sktrack.intelligibility._gain_threshold._curves import Gains, Shared, shape
+from sktrack.intelligibility._gain_threshold._doubts import beyond_snrs
 from sktrack.intelligibility._gain_threshold._line import Shift
 from sktrack.intelligibility._gain_threshold._next_snr import expected_shrinkage
 from sktrack.viz import AdaptiveTrackDisplay
@@ -160,3 +161,25 @@ def test_the_simulated_response_follows_the_curve_in_the_noise_that_is_given():
         person(noise=noise)
     with pytest.raises(ValueError, match="kernel has 2 channels"):
         person(kernel=noise)
+
+
+def test_the_default_response_does_not_stand_out_where_real_noise_is_silent():
+    rng = np.random.default_rng(0)
+    mixing = rng.normal(size=(8, 8)) * np.geomspace(1, 1e-3, 8)  # like EEG, of low effective rank
+    noise = mixing @ rng.normal(size=(8, 64 * 240))
+    z = {}
+    for name, options in {"simulated": {"n_channels": 8}, "given": {"noise": noise}}.items():
+        listener = SimulatedListener(story_minutes=2, gain=3, random_state=0, **options)
+        story, block = listener.story, listener.play(np.inf, 40)
+        model = LaggedMatchedFilter(sfreq=64).fit([story.eeg], [story.speech["envelope"][None]])
+        z[name] = model.gain([block.eeg], [block.speech["envelope"][None]]).z
+    assert 0.5 < z["given"] / z["simulated"] < 2.5
+
+
+@pytest.mark.parametrize(
+    ("threshold", "beyond"), [(-8.0, True), (-7.0, False), (2.0, False), (2.5, True)]
+)
+def test_snrs_reach_one_width_below_the_lowest_but_not_above_the_highest(threshold, beyond):
+    shared = Shared(-6, 2, 1.5, 0.3, 0.2, 0.1, 0.1, 1, 0.16, 1, 0.05, 0.03)  # a width of 1.5 dB
+    table = pd.DataFrame({"snr": [-6.0, 2.0], "gain": [0.6, 1.0], "se": 0.2})
+    assert bool(beyond_snrs(table, threshold, Calibration((shared,), Shift()))) == beyond

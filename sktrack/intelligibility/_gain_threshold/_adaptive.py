@@ -189,7 +189,7 @@ class AdaptiveTest:
         if high - low > self.width or tracking_z(self.track, has_story=True) < ABOVE_CHANCE:
             return False
         threshold = self._found.mean[0]
-        if beyond_snrs(self.track, threshold):
+        if beyond_snrs(self.track, threshold, self._calibration):
             return False
         return not leaning(self._table(self.track), threshold, self._calibration)
 

@@ -44,17 +44,22 @@ def warn_of_doubts(
 ) -> None:
     """Give one warning with every reason to distrust a listener's threshold, if there is any."""
     reasons = [
-        beyond_snrs(table, threshold) or leaning(table, threshold, calibration),
+        beyond_snrs(table, threshold, calibration) or leaning(table, threshold, calibration),
         misfit(table, calibration),
     ]
     if any(reasons):
         warn(f"Listener {name!r}: {' '.join(filter(None, reasons))}", ValidityWarning)
 
 
-def beyond_snrs(table: pd.DataFrame, threshold: float) -> str | None:
-    """Describe a threshold that is not between the SNRs at which gains were measured."""
+def beyond_snrs(table: pd.DataFrame, threshold: float, calibration: Calibration) -> str | None:
+    """Describe a threshold that the SNRs at which gains were measured do not reach."""
     measured = table["snr"][np.isfinite(table["se"]) & np.isfinite(table["snr"])]
-    if measured.empty or measured.min() <= threshold <= measured.max():
+    if measured.empty:
+        return None
+    # A gain one width above the threshold still lies on the rise of the curve, and measures it.
+    # There is no such margin at the top, where the ceiling would not have been seen.
+    lowest = measured.min() - calibration.best.width
+    if lowest <= threshold <= measured.max():
         return None
     return (
         f"The neural threshold, {threshold:.1f} dB, lies beyond the SNRs played, {measured.min():g}"
