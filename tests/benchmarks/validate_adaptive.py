@@ -25,7 +25,8 @@ GRID = (-12.5, -9.5, -6.5, -3.5, -0.5, 2.5)
 GRID_SENTENCES = 33  # 10 minutes in all
 COHORT_MEAN, COHORT_SD, N_COHORT = -7.0, 2.0, 24
 PATIENTS = (-9.0, 4.0)
-N_COHORTS, N_NEW = 3, 24
+# Intervals hold on average over cohorts, so many cohorts tell more than many listeners after each.
+N_COHORTS, N_NEW = 10, 8
 N_STORY_NOISE = 180 * 64  # samples; the blocks get the other 320 s
 
 
@@ -45,6 +46,9 @@ def simulate(srt, index, seed, story_minutes):
     """A long story repeats its noise, under new speech. The blocks never share it."""
     head = heads()[index % len(heads())]
     for_story, for_blocks = np.hsplit(head["noise"], [N_STORY_NOISE])
+    # All blocks have one rhythm of sentences. It must not meet the same noise in every listener.
+    rng = np.random.default_rng(seed)
+    for_blocks = np.roll(for_blocks, rng.integers(for_blocks.shape[1]), axis=1)
     repeated = for_story[:, np.arange(story_minutes * 60 * 64) % N_STORY_NOISE]
     return SimulatedListener(
         srt,
@@ -52,7 +56,7 @@ def simulate(srt, index, seed, story_minutes):
         kernel=head["kernel"],
         story_minutes=story_minutes,
         **FAULTS,
-        random_state=seed,
+        random_state=rng,
     )
 
 
@@ -124,8 +128,6 @@ def compare(groups, story_minutes):
             srt, longest = rng.uniform(*PATIENTS, N_NEW), 5
             if group == "like the cohort":
                 srt, longest = rng.normal(COHORT_MEAN, COHORT_SD, N_NEW), 10
-            if group == "patients":
-                srt = srt[: N_NEW // 3]  # they only show what srt_range is for
             model.set_params(srt_range=PATIENTS if group == "patients, srt_range" else None)
             for index, own in enumerate(srt):
                 seed = rng.integers(2**31)  # both tests get the same story
@@ -135,8 +137,8 @@ def compare(groups, story_minutes):
                 )
                 for method, row in outcomes.items():
                     rows.append({"cohort": cohort, "group": group, "method": method, **row})
-        print(f"A story of {story_minutes} min, after {cohort + 1} cohorts")
-        report(pd.DataFrame(rows))
+    print(f"A story of {story_minutes} min")
+    report(pd.DataFrame(rows))
 
 
 def report(rows):
