@@ -117,7 +117,8 @@ def fetch_dtu(
 def _read_trial(path: Path, origin: str | None = None) -> tuple[Array, Array]:
     try:
         with path.open("rb") as file, np.load(file) as arrays:
-            eeg, envelope = arrays["eeg"], arrays["envelope"]
+            eeg = arrays["eeg"]
+            envelope = arrays["envelope"]
         if eeg.shape[1:] != (_N_CHANNELS,) or envelope.shape != (len(eeg), 1):
             raise ValueError(f"eeg has shape {eeg.shape} and envelope {envelope.shape}")
     except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:

@@ -42,8 +42,12 @@ def _stop(place: Formants, frequency: float, voiced: bool) -> list[Segment]:
     return [closure, burst] + [replace(closure, duration=0.035, breath=0.2)] * (not voiced)
 
 
-_LIPS, _TEETH, _RIDGE = (250, 900, 2200), (300, 1400, 2600), (250, 1700, 2650)
-_PALATE, _VELUM, _NEUTRAL = (280, 1900, 2600), (280, 1900, 2200), (500, 1500, 2500)
+_LIPS = (250, 900, 2200)
+_TEETH = (300, 1400, 2600)
+_RIDGE = (250, 1700, 2650)
+_PALATE = (280, 1900, 2600)
+_VELUM = (280, 1900, 2200)
+_NEUTRAL = (500, 1500, 2500)
 
 #: ARPAbet phones. The formants are round figures for a male voice, not measurements.
 PHONES: dict[str, list[Segment]] = {
@@ -110,7 +114,8 @@ def synthesize(
         return np.array([np.interp(samples, knots, track) for track in targets.T])
 
     voicing = _amplitude([s.voice for s in segments], edges, round(0.003 * sfreq))
-    pitch, tracks = np.geomspace(*f0, n_times), formants_at(np.arange(0, n_times + 32, 32))
+    pitch = np.geomspace(*f0, n_times)
+    tracks = formants_at(np.arange(0, n_times + 32, 32))
     # The first glottal pulse is tied to the onset of the voice, or a VOT would be off by a period.
     first_pulse = min(int(np.argmax(voicing > 0) + 0.001 * sfreq), n_times - 1)
     sound = voicing * _voice(pitch, tracks, first_pulse, sfreq)

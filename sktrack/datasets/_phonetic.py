@@ -75,7 +75,8 @@ def make_phonetic_tracking(
     level = NOISE_VOLTS * check_number(effect, "effect") * 10 ** (check_number(snr, "snr") / 20)
     check_number(contrast, "contrast", at_least=0, at_most=3)
     check_number(variability, "variability", at_least=0)
-    rng, info = make_rng(random_state), eeg_info(n_channels, sfreq)
+    rng = make_rng(random_state)
+    info = eeg_info(n_channels, sfreq)
     directions = sensor_directions(info)
     times = np.arange(round(_KERNEL_SECONDS * sfreq) + 1) / sfreq
 
@@ -105,7 +106,9 @@ def make_phonetic_tracking(
 
 def _story(rng: np.random.Generator, n_times: int, sfreq: float) -> pd.DataFrame:
     """Return the words and phones of sentences, with pauses between them, for one trial."""
-    tables, now, duration = [], 0.0, n_times / sfreq
+    tables = []
+    now = 0.0
+    duration = n_times / sfreq
     while now < duration:
         silence = rng.uniform(0.1, 0.4)
         table = make_speech(1, 8000, silence=silence, random_state=rng).annotations[0]

@@ -100,7 +100,8 @@ def make_priming_cohort(
     check_number(sfreq, "sfreq", at_least=32)
     check_option(control, "control", (True, False))
     n_times = round(check_number(duration, "duration", at_least=2) * sfreq)
-    rng, times = make_rng(random_state), np.arange(round(_RESPONSE_SECONDS * sfreq) + 1) / sfreq
+    rng = make_rng(random_state)
+    times = np.arange(round(_RESPONSE_SECONDS * sfreq) + 1) / sfreq
     passages = [_passage(rng, n_times, sfreq) for _ in range(n_trials)]
     clear, vocoded = (np.array(forms) for forms in zip(*passages, strict=True))
     features = {"PRE": vocoded, "CLEAN": clear, "POST": vocoded.copy()}

@@ -89,7 +89,8 @@ def make_speech(
     else:
         count = check_count(sentences, "sentences")
         texts = [" ".join(rng.choice(list(slot)) for slot in _SLOTS) for _ in range(count)]
-    sounds, tables = [], []
+    sounds = []
+    tables = []
     for text in texts:
         words = margin + _pronounce(text, known, speed, rng) + margin
         pitch = f0 * rng.lognormal(0, 0.04)
@@ -145,9 +146,12 @@ def make_syllables(
     sfreq, f0 = _check_voice(sfreq, f0)
     duration = check_number(duration, "duration (in seconds)", at_least=0.05, at_most=5)
     seed = make_rng(random_state).integers(2**63)
-    release, vowel = PHONES["K"][1], PHONES["AA"][0]
+    release = PHONES["K"][1]
+    vowel = PHONES["AA"][0]
     times = np.atleast_1d(vots).tolist()
-    sounds, tables, texts = [], [], []
+    sounds = []
+    tables = []
+    texts = []
     for vot in times:
         vot = check_number(vot, "Each of vots (in seconds)", at_least=0.01, at_most=duration - 0.02)
         consonant = [
@@ -156,7 +160,8 @@ def make_syllables(
         ]
         text = "ga" if vot < 0.045 else "ka"
         phones = [(text[0].upper(), consonant), ("AA1", [replace(vowel, duration=duration - vot)])]
-        words, rng = [(text, phones)], np.random.default_rng(seed)
+        words = [(text, phones)]
+        rng = np.random.default_rng(seed)
         sounds.append(synthesize(_segments(words), (1.05 * f0, f0 / 1.05), sfreq, rng))
         tables.append(_annotate(words, sfreq))
         texts.append(text)
@@ -211,7 +216,9 @@ def _segments(words: list[Word]) -> list[Segment]:
 
 def _annotate(words: list[Word], sfreq: float) -> pd.DataFrame:
     edges = np.rint(np.cumsum([0] + [s.duration for s in _segments(words)]) * sfreq) / sfreq
-    word_rows, phone_rows, done = [], [], 0
+    word_rows = []
+    phone_rows = []
+    done = 0
     for word, phones in words:
         start = edges[done]
         for phone, segments in phones:

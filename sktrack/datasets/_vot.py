@@ -95,7 +95,8 @@ def make_vot_cohort(
     for name, value in scales.items():
         check_number(value, name, at_least=0)
     check_number(coupling, "coupling", at_least=0, at_most=1)
-    rng, info = make_rng(random_state), eeg_info(n_channels, sfreq)
+    rng = make_rng(random_state)
+    info = eeg_info(n_channels, sfreq)
     directions = sensor_directions(info)
     n_bytes = 4.0 * np.prod(shape) * n_channels * len(times)
     check_memory(n_bytes, "This cohort", "Ask for fewer listeners or trials.")
@@ -107,7 +108,8 @@ def make_vot_cohort(
         centres = _CENTRES + rng.normal(0, 0.1, 3)
         patterns = scalp_patterns(directions, centres) * _HEIGHTS * rng.lognormal(0, 0.2)
         level = background * NOISE_VOLTS * rng.lognormal(0, 0.2)
-        mixing, delay = level * noise_mixing(rng, directions), rng.normal(0, 0.004)
+        mixing = level * noise_mixing(rng, directions)
+        delay = rng.normal(0, 0.004)
         for part, harm in enumerate(damage[listener]):
             waves = _waves(rng, times - delay, n_trials, effect * acuity[listener], harm)
             noise = mixing @ pink_noise(rng, eeg.shape[2:], sfreq)
@@ -138,7 +140,8 @@ def make_vot_cohort(
 
 
 def _time_axis(tmin: float, tmax: float, sfreq: float) -> Array:
-    start, stop = check_number(tmin, "tmin"), check_number(tmax, "tmax")
+    start = check_number(tmin, "tmin")
+    stop = check_number(tmax, "tmax")
     if not -10 < start <= 0 < 0.05 <= stop < 10:
         raise ValueError(
             f"tmin={start:g} and tmax={stop:g} must be seconds around the burst: tmin from -10 to "

@@ -254,16 +254,20 @@ class AveragedTrialsClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimato
         """
         count = check_count(n_permutations, "n_permutations")
         data, labels, groups, _ = self._check_labelled(X, y, groups)
-        rng, listeners = make_rng(self.test_seed_), np.unique(groups)
+        rng = make_rng(self.test_seed_)
+        listeners = np.unique(groups)
+
         # One listener after the other, these are the draws of score.
-        tasks = (
-            (self.estimator_, data[mine], self._draw(labels[mine], groups[mine], rng), count, seed)
-            for k, listener in enumerate(listeners)
-            for mine, seed in [(groups == listener, (self.test_seed_, k, 1))]
-        )
+        def task(index: int, listener: Any) -> tuple[Any, ...]:
+            own = groups == listener
+            draws = self._draw(labels[own], groups[own], rng)
+            return self.estimator_, data[own], draws, count, (self.test_seed_, index, 1)
+
+        tasks = (task(index, listener) for index, listener in enumerate(listeners))
         options: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose, "total": len(listeners)}
         accuracies = np.array(list(parallel_map(shuffled_accuracies, tasks, **options)))
-        observed, p = accuracies[:, 0], np.mean(accuracies >= accuracies[:, :1], axis=1)
+        observed = accuracies[:, 0]
+        p = np.mean(accuracies >= accuracies[:, :1], axis=1)
         table = {"listener": listeners, "accuracy": observed, "chance": accuracies[:, 1:].mean(1)}
         return pd.DataFrame(table | {"p": p, "p_corrected": adjust_pvalues(p, "fdr")})
 

@@ -70,7 +70,8 @@ def carried_groups(X: Any, y: Any, key: str) -> Array:
     """Return the groups that travel with the data: in the index of y, or the metadata of X."""
     if isinstance(y, pd.Series | pd.DataFrame) and key in y.index.names:
         return y.index.get_level_values(key).to_numpy()
-    tables = [getattr(item, "metadata", None) for item in (X if is_sequence(X) else [X])]
+    items = X if is_sequence(X) else [X]
+    tables = [getattr(item, "metadata", None) for item in items]
     if all(isinstance(table, pd.DataFrame) and key in table for table in tables):
         return np.concatenate([table[key].to_numpy() for table in tables])  # type: ignore[index]
     raise ValueError(

@@ -42,9 +42,8 @@ def match_conditions(
     reference, test = (_read(part, f"X[{listener}][{k}]", project) for k, part in enumerate(pair))
     order = _match(reference, test)
     first = reference.stimuli[0]
-    ours, theirs = (
-        [_alike(s, first) for s in condition.stimuli] for condition in (reference, test)
-    )
+    ours = [_alike(stimulus, first) for stimulus in reference.stimuli]
+    theirs = [_alike(stimulus, first) for stimulus in test.stimuli]
     return ours, [theirs[k] for k in order]
 
 
@@ -57,7 +56,8 @@ def _read(data: Any, label: str, project: bool) -> Condition:
         return Condition([_stimulus(data, label, project)], None, label)
     names = None
     if isinstance(data, Mapping):
-        names, data = list(data), list(data.values())
+        names = list(data)
+        data = list(data.values())
     elif not is_sequence(data) and np.ndim(data := as_maskable(data, label)) not in (3, 4):
         raise ValueError(
             f"{label} has shape {np.shape(data)}, but a condition is {_FORMS}. X is a list with a "
@@ -117,7 +117,8 @@ def _match(reference: Condition, test: Condition) -> list[int]:
             f"Of {reference.label} and {test.label} only one names all its stimuli, so they cannot "
             "be matched. Give names to both, as a dict or as each Evoked's comment, or to neither."
         )
-    ours, theirs = _keys(reference.names, test.names), _keys(test.names, reference.names)
+    ours = _keys(reference.names, test.names)
+    theirs = _keys(test.names, reference.names)
     if len(set(ours)) < len(ours) or len(set(theirs)) < len(theirs) or set(ours) != set(theirs):
         raise ValueError(
             f"Stimuli are matched by name, but {reference.label} has {reference.names} and "

@@ -70,7 +70,8 @@ class CrossConditionCorrelation(ChannelMeasure):
 
     def transform(self, X: Any) -> Array:
         """Return the correlations, of shape (n_listeners, n_channels). A flat channel gives 0."""
-        floor, rows = self._floor(), []
+        floor = self._floor()
+        rows = []
         for pair in self._listeners(X):
             r = _correlate(joined_averages(pair[0]), joined_averages(pair[1]))
             if self.split_half:
@@ -119,7 +120,8 @@ def joined_averages(stimuli: Iterable[Trials], part: slice = slice(None)) -> Arr
 
 
 def _average(trials: Trials) -> Array:
-    total, counts = np.zeros(trials[0].shape), np.zeros(trials.lengths[0])
+    total = np.zeros(trials[0].shape)
+    counts = np.zeros(trials.lengths[0])
     for index, start, stop in trials.stretches():
         total[:, start:stop] += trials[index][:, start:stop]
         counts[start:stop] += 1

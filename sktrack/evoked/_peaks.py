@@ -146,7 +146,8 @@ def find_complex(response: Array, times: Array, n1: Array, p2: Array) -> dict[st
     rows = np.arange(len(response))
     trough = n1[response[:, n1].argmin(axis=1)]
     crest = p2[np.where(p2 > trough[:, None], response[:, p2], -np.inf).argmax(axis=1)]
-    n1_true, p2_true = _is_local_maximum(-response, trough), _is_local_maximum(response, crest)
+    n1_true = _is_local_maximum(-response, trough)
+    p2_true = _is_local_maximum(response, crest)
     return {
         "amplitude": response[rows, crest] - response[rows, trough],
         "true_peak": n1_true & p2_true,
@@ -176,7 +177,8 @@ def _doubt_marked(found: dict[str, Array], flags: Array, n1: Array, p2: Array) -
 
 def _is_local_maximum(response: Array, at: Array) -> Array:
     """Tell whether the nearest other value on each side is lower, so that a plateau counts."""
-    rows, samples = np.arange(len(response)), np.arange(response.shape[1])
+    rows = np.arange(len(response))
+    samples = np.arange(response.shape[1])
     height = response[rows, at]
     differs = response != height[:, None]
     before = np.where(differs & (samples < at[:, None]), samples, 0).max(axis=1)

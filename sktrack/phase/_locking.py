@@ -87,7 +87,8 @@ def _measure_block(
 def _measure_band(
     eeg: list[Array], envelopes: Sequence[Array], analysis: Analysis, pairing: Pairing
 ) -> tuple[Array, Array, Array, Array]:
-    n_channels, n_stimuli = len(eeg[0]), pairing.mismatches.shape[1]
+    n_channels = len(eeg[0])
+    n_stimuli = pairing.mismatches.shape[1]
     spectra = np.zeros((n_channels, len(analysis.tapers), len(analysis.freqs)), complex)
     observed = np.zeros((n_channels, analysis.n_terms), complex)
     # All repeats get the same wrong stimulus, so their EEG phasors can be summed beforehand.

@@ -60,7 +60,8 @@ def modulation_spectrum(
     check_one_envelope(trials)
     epochs = list(trials.cut(find_epochs(trials, epoch_duration)))
     n_times = epochs[0].shape[1]
-    tapers, freqs = slepian_tapers(n_times, n_tapers), fft.rfftfreq(n_times, 1 / trials.rate)
+    tapers = slepian_tapers(n_times, n_tapers)
+    freqs = fft.rfftfreq(n_times, 1 / trials.rate)
     means = [epoch.mean(dtype=np.float64) for epoch in epochs]
     power = np.zeros(len(freqs))
     for epoch, mean in zip(epochs, means, strict=True):

@@ -30,7 +30,8 @@ def _morlet(frequency: float, sfreq: float, n_cycles: float) -> Array:
     """Return the conjugate of a Morlet wavelet cut to its cycles, as real and imaginary columns."""
     n_times = max(2, round(n_cycles * sfreq / frequency))
     phase = 2 * np.pi * frequency * (np.arange(n_times) - (n_times - 1) / 2) / sfreq
-    window, carrier = np.exp(-0.5 * (phase / n_cycles) ** 2), np.exp(-1j * phase)
+    window = np.exp(-0.5 * (phase / n_cycles) ** 2)
+    carrier = np.exp(-1j * phase)
     # Without a mean, the wavelet does not see the far stronger slow waves as an offset.
     wavelet = window * (carrier - np.average(carrier, weights=window))
     return np.column_stack([wavelet.real, wavelet.imag]) / np.linalg.norm(wavelet)
@@ -78,7 +79,8 @@ class Analysis:
         fmax = check_number(fmax, "fmax", at_least=fmin)
         n_cycles = check_number(n_cycles, "n_cycles", at_least=1)
         wavelet_fmin = check_number(wavelet_fmin, "wavelet_fmin", at_least=0)
-        tapers, freqs = slepian_tapers(n_times, n_tapers), fft.rfftfreq(n_times, 1 / sfreq)
+        tapers = slepian_tapers(n_times, n_tapers)
+        freqs = fft.rfftfreq(n_times, 1 / sfreq)
         centres = fmin * 2 ** (np.arange(int(2 * np.log2(_SLACK * fmax / fmin)) + 1) / 2)
         edges = np.minimum(centres[:, None] * 2 ** np.array([-0.5, 0.5]), fmax)
         bins = np.searchsorted(freqs * _SLACK, edges)
@@ -111,7 +113,8 @@ class Analysis:
 
         Returns the whole spectra, (n_signals, n_tapers, n_freqs), and (n_signals, n_terms).
         """
-        signals, count = unit_deviations(signals), len(signals)
+        count = len(signals)
+        signals = unit_deviations(signals)
         spectra = _to_unit(fft.rfft(signals[:, None] * self.tapers))
         terms = [spectra[..., self.bins.min() : self.bins.max()].reshape(count, -1)]
         for wavelet in self.wavelets.values():

@@ -1,6 +1,7 @@
 """Phase locking of EEG to the speech envelope in one listening condition."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -229,7 +230,8 @@ class PLVScorer(TransformerMixin, BaseEstimator):
         eeg, envelope, weights = _weighted(*check_paired(self, X, y), sample_weight)
         n_bootstraps = check_count(self.n_bootstraps, "n_bootstraps", at_least=0)
         confidence = check_number(self.confidence, "confidence", above=0, at_most=1)
-        self.picks_, rng = resolve_picks(self.picks, eeg), make_rng(self.random_state)
+        self.picks_ = resolve_picks(self.picks, eeg)
+        rng = make_rng(self.random_state)
         names = eeg.channels.names
         self.ch_names_ = [names[index] for index in self.picks_] if names else None
         analysis, pairing, plv = self._measure(eeg, envelope, weights, n_bootstraps, rng)
@@ -270,11 +272,11 @@ class PLVScorer(TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return names such as ``Cz_plv_4Hz`` and, for the wavelets, ``Cz_mrplv_8Hz``."""
         check_is_fitted(self, "bands_")
-        names = [
-            f"{channel}_{('plv', 'mrplv')[measure]}_{self.bands_[band]:.4g}Hz"
-            for channel in self.ch_names_ or [f"x{index}" for index in self.picks_]
-            for measure, band in np.argwhere(self._covered_bands())
-        ]
+        channels = self.ch_names_ or [f"x{index}" for index in self.picks_]
+        measures = []
+        for analysis, band in np.argwhere(self._covered_bands()):
+            measures.append(f"{('plv', 'mrplv')[analysis]}_{self.bands_[band]:.4g}Hz")
+        names = [f"{channel}_{measure}" for channel, measure in product(channels, measures)]
         return np.array(names, dtype=object)
 
     def _note_columns(self, measured: "PLVScorer") -> Self:
@@ -341,7 +343,8 @@ class PLVScorer(TransformerMixin, BaseEstimator):
         if not (eeg.origins and envelope.origins):  # else each pair has been checked by itself
             eeg.check_same_start()
         segments = find_epochs(eeg, self.epoch_duration)
-        epochs, envelopes = list(eeg.cut(segments)), list(envelope.cut(segments))
+        epochs = list(eeg.cut(segments))
+        envelopes = list(envelope.cut(segments))
         analysis = Analysis.of(
             epochs[0].shape[1],
             eeg.rate,
@@ -352,7 +355,10 @@ class PLVScorer(TransformerMixin, BaseEstimator):
             wavelet_fmin=self.wavelet_fmin,
         )
         labels, mismatches = draw_mismatches(envelopes, n_permutations, rng, shuffle=shuffle)
-        weights = np.ones(len(epochs)) if weights is None else weights[[i for i, _, _ in segments]]
+        if weights is None:
+            weights = np.ones(len(epochs))
+        else:
+            weights = weights[[trial for trial, _, _ in segments]]
         pairing = Pairing.draw(labels, weights, mismatches, n_bootstraps, rng)
         plv = measure_locking(
             epochs, envelopes, self.picks_, analysis, pairing, self.n_jobs, self.verbose

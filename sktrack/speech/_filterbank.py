@@ -161,7 +161,8 @@ def _read_out(
         if bank.exponent is None:
             rows, unit = np.log1p(rows * np.float32(unit / bank.floor)), 1.0
         else:
-            rows, unit = rows ** np.float32(bank.exponent), unit**bank.exponent
+            rows = rows ** np.float32(bank.exponent)
+            unit = unit**bank.exponent
         if dense == 1:
             return rows, unit
         tmin, rate = times[0], frame_rate

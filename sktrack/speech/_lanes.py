@@ -38,8 +38,10 @@ def rectified_bands(
     """
     weights = _lagrange_weights(factor)
     step = max(_CHUNK // factor, 1) * factor
-    rows, states = _zeros(len(sound) // factor + 3), _zeros(22).reshape(2, -1)
-    first, second = _zeros(step).ravel(), _zeros(step).ravel()
+    rows = _zeros(len(sound) // factor + 3)
+    states = _zeros(22).reshape(2, -1)
+    first = _zeros(step).ravel()
+    second = _zeros(step).ravel()
     for i, value in enumerate(filters.ravel()):
         states[0, 8 * LANES + i] = states[1, 8 * LANES + i] = value
     for start in range(0, len(sound), step):
@@ -81,10 +83,12 @@ def _gammatone(sound: Array, state: Array, out: Array) -> None:
         sample = sound[t] if abs(sound[t]) > _NEGLIGIBLE else np.float32(0)
         row = out[t * LANES : (t + 1) * LANES]
         for k in range(LANES):
-            cos, sin = state[8 * LANES + k], state[9 * LANES + k]
+            cos = state[8 * LANES + k]
+            sin = state[9 * LANES + k]
             real, imag = sample, np.float32(0)
             for stage in range(0, 8 * LANES, 2 * LANES):
-                old_real, old_imag = state[stage + k], state[stage + LANES + k]
+                old_real = state[stage + k]
+                old_imag = state[stage + LANES + k]
                 real = real + cos * old_real - sin * old_imag
                 imag = imag + cos * old_imag + sin * old_real
                 state[stage + k], state[stage + LANES + k] = real, imag
@@ -140,7 +144,10 @@ def _decimate(values: Array, weights: Array, rows: Array) -> None:
         near = rows[frame * LANES : (frame + 4) * LANES]
         for i in range(factor):
             row = values[(frame * factor + i) * LANES :]
-            a, b, c, d = weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3]
+            a = weights[i, 0]
+            b = weights[i, 1]
+            c = weights[i, 2]
+            d = weights[i, 3]
             for k in range(LANES):
                 value = row[k]
                 near[k] += a * value
@@ -156,7 +163,8 @@ def weighted_means(rows: Array, centres: Array, kernel: Array, reach: float) -> 
     ``kernel`` tabulates the weight at distances from 0 to ``reach`` rows. What rings below zero is
     set to zero, since the rows are magnitudes. Three spare rows must follow the last in reach.
     """
-    out, flat = _zeros(len(centres)), rows.ravel()
+    out = _zeros(len(centres))
+    flat = rows.ravel()
     density = (len(kernel) - 1) / reach
     weights = np.zeros(int(2 * reach) + 5, np.float32)
     for n, centre in enumerate(centres):
@@ -173,7 +181,10 @@ def weighted_means(rows: Array, centres: Array, kernel: Array, reach: float) -> 
         mean = out[n]
         # Four rows at a time: the compiler unrolls a smaller loop instead of vectorising it.
         for m in range(0, count, 4):
-            a, b, c, d = weights[m], weights[m + 1], weights[m + 2], weights[m + 3]
+            a = weights[m]
+            b = weights[m + 1]
+            c = weights[m + 2]
+            d = weights[m + 3]
             four = flat[(first + m) * LANES :]
             for k in range(LANES):
                 pair = a * four[k] + b * four[LANES + k]

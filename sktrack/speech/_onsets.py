@@ -151,7 +151,8 @@ def _rises(bands: Array) -> Array:
 def _delay_kernels(sfreq: float) -> Array:
     """Return the first 40 ms of the ten kernels, shape (10, n_lags)."""
     step = 1000 / sfreq
-    lags, taus = np.arange(round(40 / step)) * step, np.linspace(3, 5, 10)[:, None]
+    lags = np.arange(round(40 / step)) * step
+    taus = np.linspace(3, 5, 10)[:, None]
     return lags * np.exp(-lags / taus) / taus**2 * step
 
 

@@ -39,7 +39,9 @@ def check_table(table: Any) -> dict[str, str]:
     """Return a user's table of labels as a dict."""
     if table is not None and not (isinstance(table, Mapping) or hasattr(table, "iloc")):
         raise TypeError(f"table must be a dict from labels to classes, but is {table!r}.")
-    entries = {} if table is None else {str(key): value for key, value in table.items()}
+    if table is None:
+        return {}
+    entries = {str(key): value for key, value in table.items()}
     for label, value in entries.items():
         if not isinstance(value, str) or not (value in CLASSES or parse_ipa(value)):
             raise ValueError(
@@ -52,7 +54,11 @@ def check_table(table: Any) -> dict[str, str]:
 def non_phone(label: str) -> str | None:
     """Return "silence" or "speech" for the labels that aligners use besides phones."""
     key = label.casefold().removesuffix("_s")
-    kind = "silence" if key in _SILENCES else "speech" if key in _SPEECH else bracketed(label)
+    if key in _SILENCES:
+        return "silence"
+    if key in _SPEECH:
+        return "speech"
+    kind = bracketed(label)
     return None if kind == "other" else kind
 
 

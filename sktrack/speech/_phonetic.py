@@ -35,7 +35,8 @@ from ._phones import (
 )
 from ._syllables import syllables
 
-_VOWEL, _CONSONANT = (*VOWELS, "vowel"), (*CONSONANTS, "consonant")
+_VOWEL = (*VOWELS, "vowel")
+_CONSONANT = (*CONSONANTS, "consonant")
 # The channels of each level, and the classes that each one marks.
 _LEVELS: dict[str, dict[str, tuple[str, ...]]] = {
     "vad": {},

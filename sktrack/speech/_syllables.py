@@ -32,7 +32,8 @@ def syllables(
 
     ``rows`` are the intervals of ``phones``, in order of time.
     """
-    start, stop = rows["start"].to_numpy(), rows["stop"].to_numpy()
+    start = rows["start"].to_numpy()
+    stop = rows["stop"].to_numpy()
     word = np.searchsorted(word_starts, (start + stop) / 2, side="right")
     runs: list[list[int]] = []
     for i, phone in enumerate(phones):

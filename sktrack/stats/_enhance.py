@@ -26,7 +26,9 @@ def _grow_clusters(order: Array, below: Array, starts: Array, neighbours: Array)
     A point's score is the sum of ``credit`` up to its root. A cluster is credited at once for all
     heights below, and what that overpaid is taken back when it is joined.
     """
-    parent, size, credit = np.full(len(below), -1), np.ones(len(below)), np.zeros(len(below))
+    parent = np.full(len(below), -1)
+    size = np.ones(len(below))
+    credit = np.zeros(len(below))
     for point in order:
         parent[point], credit[point], root = point, below[point], point
         for other in neighbours[starts[point] : starts[point + 1]]:

@@ -46,7 +46,8 @@ def match_labels(
     table: pd.DataFrame, other: pd.DataFrame, names: tuple[str, str], axis: int = 0
 ) -> pd.DataFrame:
     """Order ``other`` as ``table`` along an axis: by label if both have labels, else as it is."""
-    ours, theirs = table.axes[axis], other.axes[axis]
+    ours = table.axes[axis]
+    theirs = other.axes[axis]
     what = ("listeners", "columns")[axis]
     if len(ours) != len(theirs):
         raise ValueError(

@@ -136,11 +136,13 @@ def _segregate(
     spectra = rfft([speech, noise], n_fft)
     # Each sample lies between the centres of two frames, and belongs to both.
     fraction, frame = np.modf(np.arange(n_times) / hop)
-    frame, rise = frame.astype(np.intp), np.sin(np.pi / 2 * fraction) ** 2
+    frame = frame.astype(np.intp)
+    rise = np.sin(np.pi / 2 * fraction) ** 2
     starts = np.flatnonzero(np.diff(frame, prepend=-1))
 
     mask = np.empty((len(centres), len(starts) + 1), bool)
-    kept, coverage = np.zeros(len(freqs), complex), np.zeros(len(freqs))
+    kept = np.zeros(len(freqs), complex)
+    coverage = np.zeros(len(freqs))
     for row, centre, width in zip(mask, centres, gammatone_bandwidth(centres), strict=True):
         gain = 1 / np.square(1 + np.square((freqs - centre) / width))
         bands = irfft(spectra * gain, n_fft)[:, :n_times]

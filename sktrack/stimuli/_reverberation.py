@@ -87,7 +87,9 @@ class Reverberation(Stimulus):
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return ``["sound"]``, or a numbered name for each channel of the response."""
         count = len(np.atleast_2d(self.impulse_response))
-        return np.array(["sound"] if count == 1 else [f"sound{i}" for i in range(count)], object)
+        if count == 1:
+            return np.array(["sound"], object)
+        return np.array([f"sound{channel}" for channel in range(count)], object)
 
     def _response(self, sfreq: float) -> Array:
         if (self.t60 is None) == (self.impulse_response is None):

@@ -112,7 +112,8 @@ def _vocode(
     # The padding lets the slowest filter ring out before the FFT wraps it round.
     n_fft = next_fast_len(len(sound) + int(4 * sfreq / min(cutoff, widths.min() / 2)), real=True)
     freqs = rfftfreq(n_fft, 1 / sfreq).clip(min=1e-3)
-    spectrum, noise = rfft(sound - sound.mean(), n_fft), rfft(rng.standard_normal(n_fft))
+    spectrum = rfft(sound - sound.mean(), n_fft)
+    noise = rfft(rng.standard_normal(n_fft))
     out = np.zeros(len(sound))
     for low, width in zip(edges, widths, strict=False):
         passband = _butterworth((freqs - low * (low + width) / freqs) / width, 6)

@@ -238,7 +238,8 @@ class BoundaryConfusionDisplay:
         cells = table.groupby(["condition", "listener"], sort=False)[["true", "predicted"]]
         self.confusion_ = cells.apply(_pair_confusion, classes, classes.index(boundary))
         conditions = table.groupby("condition", sort=False)
-        shape, size = (1, len(conditions) + 1), (3.4 * (len(conditions) + 1), 3.2)
+        shape = (1, len(conditions) + 1)
+        size = (3.4 * (len(conditions) + 1), 3.2)
         self.figure_, panels = make_panels(figure, shape, size, list(np.ndindex(shape)))
         self.axes_ = list(panels)
         for ax, (name, rows) in zip(self.axes_, conditions, strict=False):
@@ -279,5 +280,6 @@ def _rates(rows: pd.DataFrame, classes: list[Any]) -> Any:
 def _pair_confusion(rows: pd.DataFrame, classes: list[Any], boundary: int) -> pd.Series:
     rates = _rates(rows, classes)
     first, second = np.triu_indices(len(classes), 1)
-    pairs, near = (rates + rates.T)[first, second] / 2, (first == boundary) | (second == boundary)
+    pairs = (rates + rates.T)[first, second] / 2
+    near = (first == boundary) | (second == boundary)
     return pd.Series({"boundary": pairs[near].mean(), "others": pairs[~near].mean()})

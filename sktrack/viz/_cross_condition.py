@@ -166,7 +166,8 @@ class CrossConditionDisplay:
         found = "White dots:" if style["mask"].any() else "No channel has"
         panels[1].set_title(f"{found} corrected p < 0.05", fontsize="medium")
         index = channel_index(mean.argmax() if channel is None else channel, names)
-        ax, test = panels[2], table.iloc[index]
+        ax = panels[2]
+        test = table.iloc[index]
         draw_relation(ax, values[:, index], scores.ravel(), test, self.alternative)
         corrected = format_p(test["p_corrected"], corrected=True)
         title = ax.get_title()

@@ -106,7 +106,8 @@ class EvokedPeaksDisplay:
         -------
         EvokedPeaksDisplay
         """
-        table, trials = estimator.peaks(X), as_trials(X).bridged()
+        table = estimator.peaks(X)
+        trials = as_trials(X).bridged()
         trials = trials.in_order_of(getattr(estimator, "channels_in_", trials.channels))
         names = channel_names(trials.channels.names or ch_names, trials.n_channels)
         sizes = (table["p2_amplitude"] - table["n1_amplitude"]).to_numpy().reshape(len(trials), -1)
@@ -139,7 +140,8 @@ class EvokedPeaksDisplay:
         if self.labels is not None and len(self.labels) != len(self.responses):
             raise ValueError(f"{len(self.responses)} responses need as many labels: {self.labels}.")
         self.ax_ = ax = ax or plt.figure(figsize=(6, 3.5), layout="constrained").add_subplot()
-        self.figure_, factor = ax.figure, unit[1] if unit else 1.0
+        self.figure_ = ax.figure
+        factor = unit[1] if unit else 1.0
         ax.axhline(0, color="0.6", linewidth=0.6)
         ax.axvline(0, color="0.6", linewidth=0.6)
         self.lines_ = ax.plot(
@@ -234,7 +236,8 @@ class AmplitudeScatterDisplay:
         -------
         AmplitudeScatterDisplay
         """
-        a, b = as_floats(reference, "reference"), as_floats(test, "test")
+        a = as_floats(reference, "reference")
+        b = as_floats(test, "test")
         if a.shape != b.shape or a.ndim not in (2, 3):
             raise ValueError(
                 f"reference has shape {a.shape} and test {b.shape}, but both must be "
@@ -272,13 +275,15 @@ class AmplitudeScatterDisplay:
             channels = np.argsort(-np.nansum(values[:, 0], axis=(0, 1)))[:4].tolist()
         picks = Channels(len(names), tuple(map(str, names))).pick(channels, "picks")
         self.anova_ = _condition_effects(values, names, self.alternative)
-        n_rows, n_columns = -(-len(picks) // 4), min(len(picks), 4)
+        n_rows = -(-len(picks) // 4)
+        n_columns = min(len(picks), 4)
         size = 2.4 * n_columns + 0.4, 3.1 * n_rows
         cells = [divmod(k, n_columns) for k in range(len(picks))]
         self.figure_, panels = make_panels(figure, (n_rows, n_columns), size, cells)
         self.axes_ = list(panels)
         limits = 0, 1.08 * np.nanmax(values[..., picks], initial=0) or 1.0
-        x, y = (f"N1-P2 in {name}" + (f" ({unit[0]})" if unit else "") for name in self.conditions)
+        in_unit = f" ({unit[0]})" if unit else ""
+        x, y = (f"N1-P2 in {name}{in_unit}" for name in self.conditions)
         for position, (ax, pick) in enumerate(zip(self.axes_, picks, strict=True)):
             ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
             for k in range(values.shape[2]):

@@ -122,7 +122,8 @@ class PLVDisplay:
             X = step.transform(X)
         if isinstance(estimator, ENVNeuralTransformer):
             check_is_fitted(estimator)
-            scorer, z = estimator.scorer_, estimator.z_ if X is None else estimator.z_scores(X)
+            scorer = estimator.scorer_
+            z = estimator.z_ if X is None else estimator.z_scores(X)
         elif isinstance(estimator, PLVScorer) and X is None:
             check_is_fitted(estimator, "z_")
             scorer, z = estimator, estimator.z_[None]
@@ -159,7 +160,8 @@ class PLVDisplay:
         check_option(analysis, "analysis", ("both", *_STYLES))
         z, errors = as_floats(self.z, "z"), None
         if z.ndim == 4 and len(z) > 1:
-            z, errors = z.mean(axis=0), z.std(axis=0, ddof=1) / np.sqrt(len(z))
+            errors = z.std(axis=0, ddof=1) / np.sqrt(len(z))
+            z = z.mean(axis=0)
         if z.shape[1:] != (2, len(self.bands)):
             raise ValueError(f"z has shape {z.shape}, but must be (n_conditions, 2, n_bands).")
         names = condition_names(self.names, len(z))

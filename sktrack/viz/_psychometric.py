@@ -190,7 +190,8 @@ class IntelligibilityDisplay:
     def plot(self, *, ax: Any = None) -> Self:
         """Draw the display, on new axes or on ``ax``."""
         measured, predicted = _check_points(self.y_true, self.y_pred, "y_true", "y_pred")
-        unit, count = _UNITS[check_option(self.unit, "unit", _UNITS)], len(measured)
+        unit = _UNITS[check_option(self.unit, "unit", _UNITS)]
+        count = len(measured)
         self.rmse_ = float(np.sqrt(np.mean((predicted - measured) ** 2)))
         self.r_ = float(correlate(measured, predicted)) if count > 2 else np.nan
         with np.errstate(divide="ignore"):
@@ -221,7 +222,8 @@ class IntelligibilityDisplay:
 
 
 def _check_points(x: ArrayLike, y: ArrayLike, x_name: str, y_name: str) -> tuple[Array, Array]:
-    a, b = as_floats(x, x_name), as_floats(y, y_name)
+    a = as_floats(x, x_name)
+    b = as_floats(y, y_name)
     if a.ndim != 1 or a.shape != b.shape or not a.size or not np.isfinite([a, b]).all():
         raise ValueError(
             f"{x_name} and {y_name} must each give one finite value per condition, but give "

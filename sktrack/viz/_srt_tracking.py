@@ -223,7 +223,9 @@ class SHAPDisplay:
         """
         inputs = (1000 * self.values.abs().mean()).rename("size").reset_index()
         keys = list(self.values.columns.names)
-        chosen = keys if by is None else [by] if isinstance(by, str) else by
+        chosen = keys if by is None else by
+        if isinstance(chosen, str):
+            chosen = [chosen]
         labels = [_labels(inputs[check_option(key, "by", keys)]) for key in chosen]
         self.figure_, self.axes_ = make_panels(axes, (1, 2), (9, 6))
         decoders = inputs["decoder"].unique()
