@@ -5,6 +5,7 @@ from pathlib import Path
 OTHERS = "*"  # the place of an example that is not listed
 ORDER = [
     "plot_ridge_trf",
+    "plot_tracking",
     "plot_quality_report",
     "plot_raw_to_score",
     "plot_mne_cleaning",
