@@ -66,7 +66,7 @@ table = check_tracking(eeg, speech, listeners, info=data.info, verbose=False)
 print(table.drop(columns="problems").round(3))
 
 # %%
-# A high z is no proof of hearing: the leak has the highest of all. Its latency of 0 s gives it
+# A high z is no proof of hearing: the leak has one of the highest. Its latency of 0 s gives it
 # away. The late listener seems not to track, but has a response 1 s too late.
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3), sharey=True, layout="constrained")

@@ -22,8 +22,11 @@ from sktrack import (
     CohortFeatures,
     GammatoneEnvelope,
     GammatoneSpectrogram,
+    NoiseVocoder,
     PhoneticFeatures,
     Resample,
+    Reverberation,
+    SpeechInNoise,
     WordFeatures,
 )
 from sktrack.datasets import make_speech
@@ -102,4 +105,29 @@ names = [readable.get(name, name.replace("_", " ")) for name in others]
 bottom.set_yticks(0.3 - np.arange(others.shape[1]), names)
 bottom.set(xlabel="Time (s)", xlim=(0, times[-1]), ylim=(0.7 - others.shape[1], 1))
 bottom.tick_params(left=False)
+
+# %%
+# The same sentence, harder to understand
+# ---------------------------------------
+# :mod:`sktrack.stimuli` makes listening conditions from clean speech. Noise fills the gaps, a room
+# smears each sound in time, and a vocoder with few bands blurs the frequencies.
+
+conditions = {
+    "Clean": sound,
+    "Speech-shaped noise at 0 dB": SpeechInNoise(sfreq, snr=0, random_state=0).fit_transform(sound),
+    "A room with a T60 of 1 s": Reverberation(sfreq, t60=1, random_state=0).fit_transform(sound),
+    "Vocoded with 3 bands": NoiseVocoder(sfreq, n_bands=3, random_state=0).fit_transform(sound),
+}
+spectrogram = union.transformers_["spectrogram"]
+figure, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(9, 4.5), layout="constrained")
+for ax, (name, heard) in zip(axes.flat, conditions.items(), strict=True):
+    heard_bands = spectrogram.transform(heard[: len(sound)])
+    image = ax.pcolormesh(
+        times, range(len(centres)), heard_bands, cmap="magma", vmin=0, vmax=bands.max(axis=None)
+    )
+    ax.set_title(name)
+    ax.set_yticks(range(0, len(centres), 9), [f"{centre:.0f}" for centre in centres[::9]])
+figure.supxlabel("Time (s)", size="medium")
+figure.supylabel("Gammatone band (Hz)", size="medium")
+figure.colorbar(image, ax=axes, label="Envelope of the band")
 plt.show()

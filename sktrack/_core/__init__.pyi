@@ -25,10 +25,12 @@ from ._scaling import network_scaling as network_scaling
 from ._summary import Summary as Summary
 from ._summary import holds_summaries as holds_summaries
 from ._summary import refuse_summaries as refuse_summaries
+from ._threads import MOST_THREADS as MOST_THREADS
 from ._threads import TORCH_LOCK as TORCH_LOCK
 from ._threads import blas_for as blas_for
 from ._threads import map_in_threads as map_in_threads
 from ._threads import serial_blas as serial_blas
+from ._threads import spread_over_threads as spread_over_threads
 from ._types import Array as Array
 from ._types import Seed as Seed
 from ._types import Segment as Segment

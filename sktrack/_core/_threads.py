@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from itertools import product
+from itertools import chain, pairwise, product
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (so that the controller finds SciPy's BLAS too)
@@ -17,6 +17,9 @@ T = TypeVar("T")
 # Below the first size, BLAS's threads wait for each other longer than they work, above all on a
 # busy machine. From about 15,000 columns, OpenBLAS's threaded Cholesky corrupts memory.
 _THREADED_SIZES = range(1500, 12_000)
+
+#: More threads than this wait for Python's lock, and for memory.
+MOST_THREADS = 8
 
 _LOCK = threading.Lock()
 #: Held while a network is built. Its first weights come from torch's global generator, and while
@@ -140,3 +143,13 @@ def map_in_threads(function: Callable[[Any], T], shares: Sequence[Any]) -> list[
     with ThreadPoolExecutor(len(shares) - 1) as pool:
         pending = pool.map(serial, shares[1:])
         return [serial(shares[0]), *pending]
+
+
+def spread_over_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """Call a function on many items, with as many threads as BLAS may use. Keep their order."""
+    with serial_blas() as n_threads:
+        n_threads = max(1, min(n_threads, len(items), MOST_THREADS))
+        bounds = [len(items) * k // n_threads for k in range(n_threads + 1)]
+        shares = [items[start:stop] for start, stop in pairwise(bounds)]
+        results = map_in_threads(lambda share: list(map(function, share)), shares)
+    return list(chain.from_iterable(results))

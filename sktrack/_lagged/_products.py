@@ -21,7 +21,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._core import Array, Segment, map_in_threads, serial_blas
+from .._core import MOST_THREADS, Array, Segment, map_in_threads, serial_blas
 from ._fourier import from_spectra, row_blocks
 from ._lags import Lags
 
@@ -33,7 +33,6 @@ _DIRECT_LIMIT = 100
 _CHUNK_ROWS = 4096
 _BLOCK_ROWS = 256
 _VALUES_PER_THREAD = 250_000
-_MOST_THREADS = 8
 _FEW_PAIRS = 32
 # So many complex sums stay in the processor's cache, and from so many on their memory matters.
 _CACHED_SUMS = 2**15
@@ -106,7 +105,7 @@ def lagged_products(
     n_rows = sum(stop - start for _, start, stop in segments)
     n_values = n_rows * (2 * len(x_shift) + len(y_shift))
     with serial_blas() as n_threads:
-        n_threads = max(1, min(n_threads, _MOST_THREADS, n_values // _VALUES_PER_THREAD))
+        n_threads = max(1, min(n_threads, MOST_THREADS, n_values // _VALUES_PER_THREAD))
         first, *others = map_in_threads(sum_share, _share_out(segments, n_threads))
     return sum(others, first)
 

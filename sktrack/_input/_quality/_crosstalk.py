@@ -1,18 +1,18 @@
 """Warning of a sound that leaks into the EEG, and of all faults in listeners' recordings."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..._core import warn
+from ..._core import spread_over_threads, warn
 from ...exceptions import DataQualityWarning
 from .._convert import as_trials
 from .._listener import Listener, Recording
 from .._mne_objects import is_mne
 from .._trials import Trials
 from .._values import as_maskable
-from ._faults import crosstalk_fault, find_faults
+from ._faults import Fault, crosstalk_fault, find_faults
 from ._lag_profile import LagProfile
 from ._survey import Survey
 
@@ -21,18 +21,27 @@ from ._survey import Survey
 _ENOUGH_SECONDS = 150.0
 
 
-def warn_of_crosstalk(eeg: Trials, speech: Trials, name: str, longest_lag: float = np.inf) -> bool:
-    """Warn if the EEG of a checked pair holds the sound itself, and tell whether it does.
+def warn_of_crosstalk(
+    pairs: Mapping[str, tuple[Trials, Trials]], longest_lag: float = np.inf
+) -> bool:
+    """Warn of each checked pair whose EEG holds the sound itself, and tell whether any does.
 
-    A model whose ``longest_lag`` is short looks for the brainstem's response. That comes within
-    milliseconds, so the lags are then told apart more finely.
+    ``pairs`` has EEG and speech, under what to call the EEG. A model whose ``longest_lag`` is short
+    looks for the brainstem's response. That comes within milliseconds, so the lags are then told
+    apart more finely.
     """
-    seconds = sum(stop - start for _, start, stop in eeg.stretches()) / eeg.rate
     resolution = min(1 / 64, longest_lag / 16)
-    profile = LagProfile.of(eeg, speech, resolution, max(_ENOUGH_SECONDS, seconds / 4))
-    if fault := crosstalk_fault(profile, name):
+
+    def find_fault(name: str) -> Fault | None:
+        eeg, speech = pairs[name]
+        seconds = sum(stop - start for _, start, stop in eeg.stretches()) / eeg.rate
+        profile = LagProfile.of(eeg, speech, resolution, max(_ENOUGH_SECONDS, seconds / 4))
+        return crosstalk_fault(profile, name)
+
+    faults = list(filter(None, spread_over_threads(find_fault, list(pairs))))
+    for fault in faults:
         warn(fault.message, DataQualityWarning)
-    return fault is not None
+    return bool(faults)
 
 
 def warn_of_listeners(
@@ -49,7 +58,7 @@ def warn_of_listeners(
         eeg, speech, labels = _as_pair(listener, sfreq)
         for fault in find_faults(Survey.of(eeg), speech, None, withstands, labels):
             warn(fault.message, DataQualityWarning)
-        if warn_of_crosstalk(eeg, speech, f"The EEG of listener {listener.id!r}"):
+        if warn_of_crosstalk({f"The EEG of listener {listener.id!r}": (eeg, speech)}):
             leaking.append(listener)
     return leaking
 

@@ -180,8 +180,7 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         eeg, speech, weights = weigh_samples(*check_paired(self, X, y), sample_weight)
         lags, order = self._check_sizes(eeg, speech)
         listeners = _listeners(eeg, groups)
-        for name, trials in (listeners or {"X": range(len(eeg))}).items():
-            self._warn_of_crosstalk(eeg.take(trials), speech.take(trials), name)
+        self._warn_of_crosstalk(eeg, speech, listeners)
         self._seen = remember(eeg)
         eeg, weights, powers = self._steady_training(eeg, weights)
 
@@ -235,7 +234,7 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         tuned, eeg, speech = self._copy_for(X, y)
         eeg, speech, weights = weigh_samples(eeg, speech, sample_weight)
         lags, order = tuned._check_sizes(eeg, speech)
-        tuned._warn_of_crosstalk(eeg, speech, "X")
+        tuned._warn_of_crosstalk(eeg, speech)
         tuned._seen = remember(eeg, self._seen)
         eeg, weights, powers = tuned._steady_training(eeg, weights)
         own = Regression.of(Stretches(eeg, speech, weights), lags, order)
@@ -265,7 +264,7 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         """
         eeg, speech = check_paired(self, X, y, reset=False)
         self._warn_of_seen_trials(eeg)
-        self._warn_of_crosstalk(eeg, speech, "X")
+        self._warn_of_crosstalk(eeg, speech)
         with serial_blas():
             return measure_gain(self._runs(eeg, speech), self.sfreq_)
 
@@ -328,9 +327,15 @@ class LaggedMatchedFilter(ResponseMixin, PairedFilters):
         self.y_weights_ = solution.y_weights
         self.x_weights_ = solution.x_weights
 
-    def _warn_of_crosstalk(self, eeg: Trials, speech: Trials, name: str) -> None:
-        if not eeg.vetted:
-            warn_of_crosstalk(eeg, speech, name, max(abs(self.tmin), abs(self.tmax)))
+    def _warn_of_crosstalk(
+        self, eeg: Trials, speech: Trials, listeners: dict[str, Any] | None = None
+    ) -> None:
+        if eeg.vetted:
+            return
+        pairs = {"X": (eeg, speech)}
+        if listeners:
+            pairs = {name: (eeg.take(own), speech.take(own)) for name, own in listeners.items()}
+        warn_of_crosstalk(pairs, max(abs(self.tmin), abs(self.tmax)))
 
     def _warn_of_seen_trials(self, eeg: Trials) -> None:
         if eeg.vetted:

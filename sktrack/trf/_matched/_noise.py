@@ -18,7 +18,7 @@ from typing import Self
 import numpy as np
 from scipy import fft, linalg
 
-from ..._core import Array
+from ..._core import Array, spread_over_threads
 from ..._input import type_gains
 from .._stretches import Stretches
 from ._sums import NoiseSums
@@ -98,23 +98,24 @@ class Noise:
 
     def autocovariance(self, data: Stretches, n_lags: int) -> Array:
         """Return that of the leading innovations, averaged. The floor leaves them some colour."""
-        total = np.zeros(n_lags)
         taps = self.taps[:, :, :PROBES]
         if not taps.size:
-            return total
-        count = 0.0
-        for index, stretch in enumerate(data.source):
-            n_times = stretch.shape[1]
-            weights = np.ones(n_times)
+            return np.zeros(n_lags)
+
+        def sum_products(index: int) -> Array:
+            innovations = _apply_taps(taps, data.source[index] - self.mean[:, None])
             if data.weights is not None:
-                weights = data.weights[index]
-            innovations = _apply_taps(taps, stretch - self.mean[:, None])
-            n_fft = fft.next_fast_len(n_times + n_lags, real=True)
-            spectra = fft.rfft(innovations * np.sqrt(weights), n_fft)
-            power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
-            total += fft.irfft(power, n_fft)[:n_lags]
-            count += weights.sum() * len(innovations)
-        return total / (count or 1)
+                innovations *= np.sqrt(data.weights[index])
+            n_fft = fft.next_fast_len(innovations.shape[1] + n_lags, real=True)
+            spectra = fft.rfft(innovations, n_fft)
+            power = (spectra.real**2 + spectra.imag**2).mean(axis=0)
+            return fft.irfft(power, n_fft)[:n_lags]
+
+        total = np.sum(spread_over_threads(sum_products, range(len(data.source))), axis=0)
+        n_rows = data.source.lengths.sum()
+        if data.weights is not None:
+            n_rows = sum(own.sum() for own in data.weights)
+        return total / (n_rows or 1)
 
     def colour(self, innovations: Array) -> Array:
         """Undo the whitening of (..., n_times, rank) signals, which are zero before their start."""

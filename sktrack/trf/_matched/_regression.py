@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from ..._core import Array, serial_blas
+from ..._core import Array, serial_blas, spread_over_threads
 from ..._lagged import Lags
 from .._stretches import Stretches
 from ._noise import Noise
@@ -25,6 +25,7 @@ from ._sums import Moments, SpeechSums
 
 # Axes of the speech with less than this share of the largest power are left out.
 _NEGLIGIBLE = 1e-6
+_BATCH = 32  # listeners
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,8 @@ class Regression:
             moments = Moments.of(data, lags, order)
         with serial_blas():
             noise = Noise.of(moments.noise_sums(), data.source.channels.types)
-            autocovariance = noise.autocovariance(data, len(lags))
+        autocovariance = noise.autocovariance(data, len(lags))
+        with serial_blas():
             return cls.of_sums(moments.speech_sums(), noise, autocovariance)
 
     @classmethod
@@ -106,17 +108,22 @@ def regress_listeners(
     pooled: Stretches, listeners: list[Stretches], lags: Lags, order: int
 ) -> tuple[Regression, list[Regression]]:
     """Return the regression of all data and each listener's, from one pass for the moments."""
-    total = None
-    regressions = []
-    for data in listeners:
-        moments = Moments.of(data, lags, order, like=total)
-        if total is None:
-            total = moments
-        else:
+    if not listeners:
+        return Regression.of(pooled, lags, order), []
+    # Moments add up only if they share their shifts. All take the first listener's.
+    total = first = Moments.of(listeners[0], lags, order)
+    regressions = [Regression.of(listeners[0], lags, order, first)]
+
+    def regress(data: Stretches) -> tuple[Moments, Regression]:
+        moments = Moments.of(data, lags, order, like=first)
+        own = moments if moments.is_precise() else None
+        return moments, Regression.of(data, lags, order, own)
+
+    # In batches, so that a large cohort's moments are never all in memory.
+    for start in range(1, len(listeners), _BATCH):
+        for moments, regression in spread_over_threads(regress, listeners[start : start + _BATCH]):
             total = total + moments
-        if not moments.is_precise():
-            moments = Moments.of(data, lags, order)
-        regressions.append(Regression.of(data, lags, order, moments))
+            regressions.append(regression)
     return Regression.of(pooled, lags, order, total), regressions
 
 

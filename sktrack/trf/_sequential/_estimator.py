@@ -246,7 +246,7 @@ def _warn_of_leaks(progress: Progress, eeg: Trials, speech: Trials) -> None:
     template = progress.running.template
     if not progress.crosstalk:
         longest_lag = max(abs(template.tmin), abs(template.tmax))
-        progress.crosstalk = bool(warn_of_crosstalk(eeg, speech, "X", longest_lag))
+        progress.crosstalk = warn_of_crosstalk({"X": (eeg, speech)}, longest_lag)
     if progress.cohort is not None:
         progress.cohort._warn_of_seen_trials(eeg.in_order_of(progress.cohort.channels_in_))
 
