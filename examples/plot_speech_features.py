@@ -121,7 +121,7 @@ conditions = {
 spectrogram = union.transformers_["spectrogram"]
 figure, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(9, 4.5), layout="constrained")
 for ax, (name, heard) in zip(axes.flat, conditions.items(), strict=True):
-    heard_bands = spectrogram.transform(heard[: len(sound)])
+    heard_bands = spectrogram.transform(heard[: len(sound)]).T
     image = ax.pcolormesh(
         times, range(len(centres)), heard_bands, cmap="magma", vmin=0, vmax=bands.max(axis=None)
     )

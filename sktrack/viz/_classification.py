@@ -267,7 +267,8 @@ class BoundaryConfusionDisplay:
         ax.set(ylabel="Confusion", title="Means; a dot per listener")
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if len(conditions) > 1:
-            add_legend(ax)
+            ax.set_ylim(top=1.2 * ax.get_ylim()[1])  # room for the legend
+            add_legend(ax, loc="upper center", ncols=len(conditions))
         ax.spines[["top", "right"]].set_visible(False)
 
 

@@ -307,7 +307,7 @@ class TRFDisplay:
         self.ax_.set_ylabel(self.label)
         keep_text(self.curve_axes_)
         if not self._has_long_legend():
-            add_legend(self.ax_)
+            add_legend(self.ax_, frameon=True, edgecolor="none")
             return
         named = [(artist, label) for label, artist in keys.items() if not is_unlabelled(label)]
         add_legend(self.curve_axes_[-1], named, loc="upper left", bbox_to_anchor=(1, 1))
