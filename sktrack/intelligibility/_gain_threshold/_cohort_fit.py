@@ -58,6 +58,10 @@ _FLOOR_SPREAD = 0.1
 _LAPSE = 0.03
 #: The step of the finite differences.
 _DELTA = 0.01
+#: Newton's method takes steps from the first of these lengths down to the second.
+_NEAR = 0.1
+_SETTLED = 1e-10
+_MOST_NEWTON_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -154,18 +158,30 @@ def _plausible_steps(cost: Callable[[Array], float], n_values: int) -> Array:
     """Return the cheapest steps, then two points per value with the covariance around them."""
     start = np.zeros(n_values)
     best = optimize.minimize(cost, start, bounds=[(-5, 5)] * len(start), tol=1e-9).x
-    gradient, hessian = _derivatives(cost, best)
-    curvatures, axes = np.linalg.eigh(hessian)
-
-    # The search stops near the best value, wherever rounding takes it. A Newton step settles that.
-    newton_step = axes / curvatures.clip(0.1) @ axes.T @ gradient
-    if np.abs(newton_step).max() < 0.01:
-        best = best - newton_step
+    best = _settle(cost, best)
+    curvatures, axes = np.linalg.eigh(_hessian(cost, best))
 
     # The prior has a curvature of 1, and the data can only add to it.
     root_covariance = axes / np.sqrt(curvatures.clip(1)) @ axes.T
     reach = root_covariance * np.sqrt(len(best) + 0.5)
     return np.vstack([best, best + reach, best - reach])
+
+
+def _settle(cost: Callable[[Array], float], near: Array) -> Array:
+    """Go on by Newton's method. The search stops near the minimum, wherever rounding takes it."""
+    curvatures, axes = np.linalg.eigh(_hessian(cost, near))
+    inverse = axes / curvatures.clip(0.1) @ axes.T
+    longest = _NEAR
+    for _ in range(_MOST_NEWTON_STEPS):
+        step = inverse @ _gradient(cost, near)
+        length = np.abs(step).max()
+        if length > longest:  # the steps do not shrink, so the cost is no bowl here
+            break
+        near = near - step
+        longest = length
+        if length < _SETTLED:
+            break
+    return near
 
 
 def _typical_gain(gains: Gains) -> float:
@@ -199,8 +215,14 @@ def _candidate(
     return _Candidate(shared, rate=float(1 + _RATE_SCALE * np.sinh(value["rate"])))
 
 
-def _derivatives(cost: Callable[[Array], float], at: Array) -> tuple[Array, Array]:
-    """Return the gradient and the Hessian, by central differences."""
+def _gradient(cost: Callable[[Array], float], at: Array) -> Array:
+    """Return the first derivatives, by central differences."""
+    moves = _DELTA * np.eye(len(at))
+    return np.array([cost(at + move) - cost(at - move) for move in moves]) / (2 * _DELTA)
+
+
+def _hessian(cost: Callable[[Array], float], at: Array) -> Array:
+    """Return the second derivatives, by central differences."""
     moves = _DELTA * np.eye(len(at))
     here = cost(at)
     up = np.array([cost(at + move) for move in moves])
@@ -212,4 +234,4 @@ def _derivatives(cost: Callable[[Array], float], at: Array) -> tuple[Array, Arra
         diagonal = moves[i] + moves[j]
         bend = cost(at + diagonal) + cost(at - diagonal) - 2 * here
         hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / 2
-    return (up - down) / (2 * _DELTA), hessian / _DELTA**2
+    return hessian / _DELTA**2
