@@ -32,7 +32,7 @@ def test_each_method_picks_the_planted_candidate_in_a_nested_search():
     assert len(results) == 6
     for name, result in results.items():
         assert result["right"] >= 7, name
-        assert result["nested"] > result["wrong"] + 0.2, name
+        assert result["nested"].mean() > result["wrong"].mean() + 0.2, name
 
 
 def test_a_scaled_target_leaks_a_shared_stimulus_and_a_target_pipeline_does_not():

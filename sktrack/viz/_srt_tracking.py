@@ -1,6 +1,5 @@
 """Pictures of what goes into a multi-decoder prediction: its inputs, and their SHAP values."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -10,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Array, also_named, check_option
+from .._core import Array, also_named, check_option, ignoring_warnings
 from .._input import descend
 from ..exceptions import DataQualityWarning
 from ..intelligibility import Listener, MultiDecoderSRT, NeuralTracking
@@ -150,9 +149,8 @@ def _tracking_in_quiet(tracking: NeuralTracking, listener: Listener) -> pd.DataF
     conditions = {**listener.conditions, highest: listener.conditions[np.inf]}
     del conditions[np.inf]
     own = clone(tracking).set_params(decoders=("specific",), memory=None)
-    with warnings.catch_warnings():
-        # The listener's faults have been named once already.
-        warnings.simplefilter("ignore", DataQualityWarning)
+    # The listener's faults have been named once already.
+    with ignoring_warnings(category=DataQualityWarning):
         own.fit([replace(listener, conditions=conditions)])
     values = own.columns_.assign(quiet=own.table_[0])
     return values.loc[values["snr"] == highest, [*_CONFIGURATION, "quiet"]]

@@ -68,6 +68,12 @@ def global_state():
     }
 
 
+def is_of_sklearn(entry):
+    action, _, category, _, _ = entry
+    of_numpy = np.exceptions.VisibleDeprecationWarning, np.exceptions.ComplexWarning
+    return action == "error" and category in of_numpy
+
+
 @pytest.fixture(autouse=True)
 def _a_users_process():
     """Two threads of BLAS that no thread owns, a talkative MNE, and threads that switch often."""
@@ -98,6 +104,9 @@ def test_fitting_and_applying_leave_no_trace(case):
     assert global_state() == before | imported
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(use, range(2)))
+    # scikit-learn's checks of their input use catch_warnings, and leave a filter if they overlap.
+    warnings.filters[:] = [entry for entry in warnings.filters if not is_of_sklearn(entry)]
+    imported["warning filters"] = [e for e in imported["warning filters"] if not is_of_sklearn(e)]
     assert global_state() == before | imported
 
 

@@ -93,11 +93,12 @@ DISPLAYS = {
     "TrackingVector": lambda: viz.TrackingVectorDisplay.from_estimator(*srt_model()),
     "WindowAccuracy": lambda: viz.WindowAccuracyDisplay(dict.fromkeys(NAMES, CURVE)).plot(),
 }
+WITHOUT_LABELS = ("AdaptiveTrack", "SRTPrediction")
 SHOW_ONE = {"CrossCondition", "GainCurve", "TRF", "TrackingVector"}
 
 
 def test_every_display_that_takes_labels_is_here():
-    assert {f"{name}Display" for name in (*DISPLAYS, "SRTPrediction")} == {
+    assert {f"{name}Display" for name in (*DISPLAYS, *WITHOUT_LABELS)} == {
         name for name in viz.__all__ if name.endswith("Display")
     }
 
