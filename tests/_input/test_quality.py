@@ -186,6 +186,17 @@ def test_a_leak_stands_out_at_lag_zero_and_no_real_listener_does(dtu, band):
         assert profile(step(with_leak(eeg, speech, rng)), step(speech)).crosstalk_z() > 8
 
 
+@pytest.mark.parametrize("method", ["butterworth", "fir"])
+@pytest.mark.parametrize("band", [(2, 10), (4, 8), (4, 15)])
+def test_the_edges_of_two_band_passed_signals_are_no_leak(dtu, band, method):
+    step = BandPass(*band, 64, method=method)
+    speech = step.transform(dtu.envelope[:3])
+    for listener in range(0, 80, 10):
+        eeg = step.transform(dtu.eeg[listener : listener + 3])
+        assert profile(eeg, speech).crosstalk_z() < 5
+        assert profile(eeg, speech[..., ::-1]).crosstalk_z() < 5
+
+
 @pytest.mark.parametrize("snr", [-10, 10, 30])
 def test_a_strong_response_is_no_leak(snr):
     data = make_tracking(1, 6, n_channels=16, snr=snr, random_state=0)

@@ -31,6 +31,8 @@ CROSSTALK_Z = 5.0
 
 _SEGMENT_SECONDS = 16.0
 _RAMP_SECONDS = 0.25
+_SPILL_SECONDS = 0.5  # around an edge, beyond its ramps
+_LOUD_EDGES = 1.2  # times the share of the power that the fades should leave there
 _SHORTEST_SECONDS = 8.0
 _MOST_VALUES = 2**25
 _MOST_FEATURES = 3
@@ -88,22 +90,22 @@ class LagProfile:
         brain_gains, brain_flat = _flattener(brain_spectra, size, rate)
         sound_gains, sound_flat = _flattener(sound_spectra, size, rate)
         bandwidth = float(np.mean(brain_flat * sound_flat)) * rate / 2
+
+        fades = taper.reshape(-1, size) * ramps
+        white_sound = fft.irfft(sound_spectra * sound_gains[:, None], size)
+        _quieten_edges(white_sound, fades, rate)
         # (n_features, rank, n_freqs), summed over the segments
-        spectra = np.array([(brain_spectra * own.conj()).sum(axis=1) for own in sound_spectra])
-        cross = fft.irfft(spectra * brain_gains * sound_gains[:, None], size)
+        spectra = [(brain_spectra * own.conj()).sum(axis=1) for own in fft.rfft(white_sound)]
+        cross = fft.irfft(np.array(spectra) * brain_gains, size)
 
         # Chance gives more energy at lags where the loud parts of the two signals meet. Both are
-        # loud or faded out at the edges of a trial, which meet at lag 0.
+        # faded out at the edges of a trial, which meet at lag 0.
         probes = np.linspace(0, len(whitener) - 1, _PROBES).astype(int)
-        brain_power = (fft.irfft(brain_spectra[probes] * brain_gains[probes, None], size) ** 2).sum(
-            0
-        )
-        sound_power = fft.irfft(sound_spectra * sound_gains[:, None], size) ** 2
-        expected = _correlation(brain_power, sound_power)
+        white_probes = fft.irfft(brain_spectra[probes] * brain_gains[probes, None], size)
+        expected = _correlation((white_probes**2).sum(axis=0), white_sound**2)
         cross = cross / np.sqrt(np.maximum(expected, expected.max() / 100))[:, None]
 
-        windows = (taper.reshape(-1, size) * ramps) ** 2
-        overlap = _correlation(windows, windows)
+        overlap = _correlation(fades**2, fades**2)
         cross = fft.fftshift(cross, axes=-1)
         enough = fft.fftshift(overlap) > overlap[0] / 10
         lags = (np.arange(size) - size // 2) / rate
@@ -256,6 +258,20 @@ def _taper(n_times: int, rate: float) -> Array:
     from_edge = np.minimum(np.arange(n_times), np.arange(n_times)[::-1]) + 0.5
     rise = np.minimum(from_edge / (_RAMP_SECONDS * rate), 1)
     return (np.sin(np.pi / 2 * rise) ** 2).astype(np.float32)
+
+
+def _quieten_edges(white_sound: Array, fades: Array, rate: float) -> None:
+    """Fade out, in place, the whitened features that are loud where they were faded already.
+
+    A fade spills a band-passed signal into its stop band, which whitening then raises. If that
+    happens to the EEG and the speech, their shared edges look like a leak.
+    """
+    inside = ndimage.minimum_filter1d(fades, round(_SPILL_SECONDS * rate) | 1)
+    usual_share = np.average(1 - inside, weights=fades**2)
+    for feature in white_sound:  # (n_segments, size), as the fades are
+        power = feature**2
+        if np.sum((1 - inside) * power) > _LOUD_EDGES * usual_share * power.sum():
+            feature *= inside
 
 
 def _normalise(signal: Array) -> Array:
