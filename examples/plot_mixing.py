@@ -23,6 +23,7 @@ from sktrack import BandPass, Listener, Recording, Rereference
 
 rng = np.random.default_rng(0)
 SFREQ = 64
+DELAY = 5  # samples; a response without one would be taken for crosstalk
 theta, beta = (BandPass(*band, SFREQ, method="butterworth") for band in ((4, 8), (16, 24)))
 
 
@@ -32,7 +33,7 @@ def sounds(*shape):
 
 def hear(sound, gain):
     """Return four channels of EEG for each (1, n_times) sound."""
-    response = gain * np.array([[1], [1], [1], [0]]) * sound
+    response = gain * np.array([[1], [1], [1], [0]]) * np.roll(sound, DELAY, axis=-1)
     return response + rng.standard_normal(response.shape)
 
 
@@ -49,7 +50,7 @@ srt = -10 * gains
 speech = sounds(16, 1, 640)
 syllables = sounds(2, 1, 64)
 labels = np.tile([0, 1], 80)
-complex_ = 3 * np.sin(2 * np.pi * 6 * (np.arange(64) / SFREQ - 0.16))[None, None]
+complex_ = 3 * np.sin(2 * np.pi * 6 * ((np.arange(64) + DELAY) / SFREQ - 0.16))[None, None]
 
 
 def condition(gain):
@@ -75,7 +76,7 @@ plv = sktrack.PLVScorer(SFREQ, picks=0, fmin=4, fmax=11, n_permutations=32, rand
 network = sktrack.EEGNetClassifier(max_epochs=4, lr=0.01, kernel_length=8, random_state=0)
 tracking = {
     "bands": {"all": None},
-    "max_lags": [0.05],
+    "max_lags": [0.1],
     "training": ["story"],
     "decoders": ["specific"],
 }

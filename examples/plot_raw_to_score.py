@@ -17,6 +17,7 @@ real ones: :doc:`/validation` has the same steps on real EEG.
 # With your own data, skip this cell. It writes four WAV files and a BIDS folder.
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -40,6 +41,7 @@ from sktrack import (
     TrialScaler,
 )
 from sktrack.datasets import make_speech, make_tracking
+from sktrack.exceptions import DataQualityWarning
 from sktrack.io import read_audio
 from sktrack.preprocessing import cut_trials
 
@@ -178,6 +180,7 @@ scores = {"as recorded": score(eeg, envelopes)}
 # %%
 # Three comparisons: the faultless EEG on the same samples, which only a simulation has; the same
 # trials with their marks thrown away; and, as a control, each envelope reversed in time.
+# Without the marks, every fit warns of gross artefacts. We know, and hide that here.
 
 same_samples = []
 for index, trial in enumerate(eeg):
@@ -186,7 +189,9 @@ for index, trial in enumerate(eeg):
     marked = np.isnan(trial.get_data(reject_by_annotation="NaN"))
     same_samples.append(np.ma.array(data, mask=marked))
 scores["faultless"] = score(same_samples, envelopes)
-scores["marks ignored"] = score([trial.copy().set_annotations(None) for trial in eeg], envelopes)
+unmarked = [trial.copy().set_annotations(None) for trial in eeg]
+with warnings.catch_warnings(action="ignore", category=DataQualityWarning):
+    scores["marks ignored"] = score(unmarked, envelopes)
 scores["speech reversed"] = score(eeg, [envelope[..., ::-1] for envelope in envelopes])
 
 fig, ax = plt.subplots(figsize=(8, 3.4), layout="constrained")

@@ -26,6 +26,7 @@ DECODER = LaggedRidgeTRF(0, 0.1, 32, direction="backward")
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+@pytest.mark.filterwarnings("error::sktrack.exceptions.SktrackWarning")
 def test_each_method_picks_the_planted_candidate_in_a_nested_search():
     example = Path(__file__).parents[1] / "examples" / "plot_mixing.py"
     results = runpy.run_path(str(example))["results"]

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 
@@ -62,11 +63,17 @@ class Listener:
     >>> recording = Recording(np.zeros((8, 640)), {"envelope": np.zeros(640)}, [[0, 3], [4, 7]])
     >>> Listener("S01", None, {-9.5: recording, np.inf: recording})
     Listener('S01', story=None, conditions=[-9.5, inf])
+    >>> Listener(np.arange(5)[3], None, {})
+    Listener(3, story=None, conditions=[])
     """
 
     id: Hashable
     story: Recording | None
     conditions: Mapping[float, Recording]
+
+    def __post_init__(self) -> None:
+        if isinstance(self.id, np.generic):  # messages would call it np.int64(3)
+            self.id = self.id.item()
 
     def __repr__(self) -> str:
         return f"Listener({self.id!r}, story={self.story!r}, conditions={_keys(self.conditions)})"
