@@ -21,6 +21,12 @@ def check(X, y, groups=None, **options):
     return check_tracking(X, y, groups, **{"sfreq": 64, "verbose": False} | options)
 
 
+def test_weak_sentences_of_a_real_listener_are_not_taken_for_wrong_stimuli(dtu):
+    eeg = np.concatenate(np.split(dtu.eeg[:10], 20, axis=-1))  # 200 trials of 2.5 s
+    speech = np.concatenate(np.split(dtu.envelope[:10], 20, axis=-1))
+    assert check(eeg, speech)["problems"].tolist() == [[]]
+
+
 def test_clean_real_listeners_track_and_have_no_problem(dtu):
     table = check(dtu.eeg, dtu.envelope, dtu.subject)
     columns = ["z", "p", "latency", "crosstalk", "marked", "bad_channels", "problems"]
