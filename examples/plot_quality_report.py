@@ -52,7 +52,10 @@ class Framed:
     """Shows the page inside this one. You would open the file in a browser."""
 
     def _repr_html_(self):
-        return f'<iframe title="Report" width="100%" height="750" srcdoc="{escape(html)}"></iframe>'
+        # At 60% of its size, so that the whole table fits the column.
+        style = "width:166%; height:1250px; transform:scale(0.6); transform-origin:0 0"
+        frame = f'<iframe title="Report" style="{style}" srcdoc="{escape(html)}"></iframe>'
+        return f'<div style="height:750px; overflow:hidden">{frame}</div>'
 
 
 Framed()
