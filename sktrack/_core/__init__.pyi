@@ -22,6 +22,7 @@ from ._quiet import ignoring_warnings as ignoring_warnings
 from ._quiet import quiet_mne as quiet_mne
 from ._scaling import channel_statistics as channel_statistics
 from ._scaling import network_scaling as network_scaling
+from ._significance import ABOVE_CHANCE as ABOVE_CHANCE
 from ._summary import Summary as Summary
 from ._summary import holds_summaries as holds_summaries
 from ._summary import refuse_summaries as refuse_summaries

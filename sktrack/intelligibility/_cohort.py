@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Array, check_number, warn
+from .._core import ABOVE_CHANCE, Array, check_number, warn
 from .._input import (
     Channels,
     Listener,
@@ -23,9 +23,6 @@ from .._input import (
 )
 from ..exceptions import DataQualityWarning
 from ._recordings import CheckedRecording, check_recording
-
-# One-sided p = 0.01.
-_ABOVE_CHANCE = 2.33
 
 
 @dataclass(frozen=True)
@@ -258,7 +255,7 @@ def _commonest_channels(recordings: list[CheckedRecording]) -> Channels:
 def warn_of_no_tracking(ids: Iterable[Any], z_scores: Iterable[float]) -> None:
     """Name each listener whose tracking at the higher SNRs is not above chance."""
     for name, z in zip(ids, z_scores, strict=True):
-        if z < _ABOVE_CHANCE:
+        if z < ABOVE_CHANCE:
             warn(
                 f"Listener {name!r} shows no tracking above chance (z = {z:.1f} at the "
                 "higher SNRs), so an SRT predicted from it means little. Check the electrodes, "

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.utils import Bunch
 
-from .._core import Array, Signals, parallel_map
+from .._core import ABOVE_CHANCE, Array, Signals, parallel_map
 from .._input import (
     MARKED,
     Channels,
@@ -27,9 +27,7 @@ from ._pairing import pairing_problems, shift_problem, shifted_pair
 from ._study import ListenerData, Study
 
 _COLUMNS = ["z", "p", "latency", "crosstalk", "marked", "bad_channels", "problems"]
-#: One-sided p = 0.01.
-_TRACKS = 2.33
-#: Another delay or pairing has been picked from several, so it must reach more.
+#: Another delay or pairing has been picked from several, so it must reach more than usual.
 _TRACKS_OTHERWISE = 3.3
 #: The latencies, in seconds, at which a brain's response can be strongest. Filters smear it.
 _EARLIEST, _LATEST, _USUAL = -0.03, 0.3, 0.1
@@ -154,7 +152,7 @@ def _check_listener(listener: ListenerData) -> tuple[dict[str, Any], Bunch]:
         problems.append(_delay_problem(latency))
     elif step := _find_shift(held_out, z, latency):
         problems.append(shift_problem("all trials", step))
-    elif z >= _TRACKS:
+    elif z >= ABOVE_CHANCE:
         problems += pairing_problems(held_out, gains, listener.positions.tolist())
     else:
         problems.append(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special, stats
 
-from .._core import Array
+from .._core import ABOVE_CHANCE, Array
 from .._input import Trials, list_some
 from ._held_out import Gain, HeldOut
 
@@ -17,7 +17,6 @@ _VARIATION = 0.2
 _WRONG_SHARES, _ODDS = np.array([0.05, 0.1, 0.2, 0.4]), 4.0
 _MOST_SUSPECTS, _MOST_OTHERS = 10, 20
 _FALSE_MATCHES = 0.002
-_SHOWS_RESPONSE = 2.33  # the z of p = 0.01
 # A row of trials is found by trying all rows, so it needs a larger z than a single test does.
 _ROW_Z, _ROW_ADVANTAGE = 4.5, 3.0
 
@@ -46,7 +45,7 @@ def pairing_problems(held_out: HeldOut, gains: list[Gain], names: Sequence[int])
     rest = [k for k in range(len(gains)) if k not in explained]
     silent = [names[rest[k]] for k in _silent_trials(evidence[rest])]
     # Where a usual trial hardly shows the response, as a sentence does, some always lack it.
-    if silent and np.median([gain.z for gain in gains]) > _SHOWS_RESPONSE:
+    if silent and np.median([gain.z for gain in gains]) > ABOVE_CHANCE:
         problems.append(
             f"There is no response in {list_some(silent, 'trial')}, although there is in the "
             "others. That happens when a trial is paired with the wrong stimulus, or when the "

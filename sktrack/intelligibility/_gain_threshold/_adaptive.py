@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
-from ..._core import Array, check_number
+from ..._core import ABOVE_CHANCE, Array, check_number
 from ..._input import Channels, Listener, Recording, channel_difference
 from ...trf import LaggedMatchedFilter
 from .._cohort import condition_name, usual_features, usual_order
@@ -15,7 +15,7 @@ from .._recordings import CheckedRecording, check_recording
 from .._scoring import check_confidence
 from ._calibration import Calibration
 from ._curves import Gains, Posterior
-from ._doubts import ABOVE_CHANCE, beyond_snrs, leaning, warn_of_doubts, warn_of_silence
+from ._doubts import beyond_snrs, leaning, warn_of_doubts, warn_of_silence
 from ._measure import Block, check_faults, measure_block, tracking_z, train_filter
 from ._next_snr import expected_shrinkage
 

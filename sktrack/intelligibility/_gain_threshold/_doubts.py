@@ -15,8 +15,6 @@ from .._cohort import condition_name
 from ._calibration import Calibration
 from ._curves import T_SCALE, Gains, Prior, shape, weigh_cells
 
-# One-sided p = 0.01.
-ABOVE_CHANCE = 2.33
 #: A prediction leans on the cohort if, without it, the threshold is probably this many dB away.
 _FAR = 3.0
 #: To call a patient's hearing normal is the worse error, so less probability is asked of that.

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core import Array, check_number, check_weights
+from ..._core import ABOVE_CHANCE, Array, check_number, check_weights
 from ..._input import Listener, Recording, forget_fit
 from ...trf import LaggedMatchedFilter
 from .._cohort import as_listeners, check_sfreq, check_srt
@@ -20,7 +20,7 @@ from .._scoring import check_confidence, describe_targets, r_squared
 from ._adaptive import AdaptiveTest, begin_test
 from ._calibration import Calibration, check_range
 from ._curves import Gains, Posterior
-from ._doubts import ABOVE_CHANCE, warn_of_doubts, warn_of_silence
+from ._doubts import warn_of_doubts, warn_of_silence
 from ._line import Line, Shift
 from ._measure import Measured, measure_listeners
 from ._next_snr import snrs_to_choose_from
